@@ -1,0 +1,49 @@
+"""Conformal prediction under symmetry.
+
+Declare a group under which the data and the sampling keep their law; symconf finds the orbits,
+calibrates within them, and says which guarantee holds. Heavy dependencies load on first use.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from symconf import conformal, groups, verify
+from symconf.conformal import Guarantee, pvalue, threshold
+from symconf.errors import InputError, LimitError, SymconfError, SymconfWarning
+from symconf.groups import GroupAction
+
+if TYPE_CHECKING:
+    from symconf import arrays, datasets, io
+    from symconf.conformal import OrbitConformal
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "GroupAction",
+    "Guarantee",
+    "InputError",
+    "LimitError",
+    "OrbitConformal",
+    "SymconfError",
+    "SymconfWarning",
+    "arrays",
+    "conformal",
+    "datasets",
+    "groups",
+    "io",
+    "pvalue",
+    "threshold",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "OrbitConformal":
+        return conformal.OrbitConformal
+    if name in __all__:
+        return importlib.import_module(f"symconf.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

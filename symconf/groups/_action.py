@@ -1,0 +1,283 @@
+"""`GroupAction`: the one interface to every group, and its general algorithms.
+
+Subclasses replace the underscored hooks with closed forms; the public methods stay here.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from symconf.errors import InputError, LimitError
+from symconf.groups._element import Element, read_images
+from symconf.groups._points import Labels, Orbit, Points, as_points
+from symconf.groups._tuples import Arrangements, Cells, Composite, Subsets
+from symconf.utils import Ints, RandomState, check_count, seed_from
+
+MAX_ELEMENTS = 1_000_000
+MAX_CHAIN_DEGREE = 5_000
+
+
+class GroupAction:
+    """A finite group acting on points, given by generators.
+
+    Args:
+        points: A count, or any distinct hashable labels.
+        generators: Permutations of the points. Each is a sequence of images, a dict (points
+            left out stay fixed), a function of a point, or a sympy ``Permutation`` of positions.
+
+    >>> ring = GroupAction(6, [[1, 2, 3, 4, 5, 0]])
+    >>> ring.order(), ring.is_transitive()
+    (6, True)
+    >>> ring.on_pairs().orbit((0, 3))
+    [(0, 3), (1, 4), (2, 5)]
+    """
+
+    points: Points
+    _name = "a group given by generators"
+
+    def __init__(self, points: int | Iterable[Any], generators: Iterable[Any] = ()) -> None:
+        self.points = as_points(points)
+        if isinstance(generators, Mapping | str) or callable(generators):
+            raise InputError("generators go in a list, even a single one")
+        if not isinstance(generators, Iterable):
+            raise InputError(f"generators must be a list of permutations, not {generators!r}")
+        self._given = [
+            read_images(self.points, generator, f"generator {k}")
+            for k, generator in enumerate(generators)
+        ]
+
+    def __repr__(self) -> str:
+        return f"<GroupAction: {self._name}, on {len(self.points):,} points>"
+
+    # Orbits
+
+    def orbit_ids(self, points: Iterable[Any] | None = None) -> Ints:
+        """For each point (by default all), the position of the first point of its orbit.
+
+        An action on tuples of counted points also takes an integer array, one tuple a row.
+        """
+        return self._ids(self.points.positions(points))
+
+    def orbits(self) -> list[Points]:
+        """The orbits, each in the order of `points`, and ordered by their first points."""
+        orbits = self._orbit_table()
+        if len(orbits) == 1:
+            return [self.points]
+        return [Orbit(self.points, self._ids, first, members) for first, members in orbits]
+
+    def orbit(self, point: Any) -> Points:
+        """The points that some element carries ``point`` to."""
+        if self.is_transitive() and self.points.index(point) >= 0:
+            return self.points
+        first = int(self.orbit_ids([point])[0])
+        return Orbit(self.points, self._ids, first, self._orbit_members(first))
+
+    def is_transitive(self) -> bool:
+        """Whether there is a single orbit."""
+        return self._outsider() is None
+
+    def check_transitive(self) -> None:
+        """Raise an error that names two points which no element connects, if there are any."""
+        if (outsider := self._outsider()) is not None:
+            raise InputError(
+                f"the action is not transitive: no element carries {self.points[0]!r} "
+                f"to {self.points[outsider]!r}"
+            )
+
+    def stabilizer(self, point: Any) -> GroupAction:
+        """The subgroup that fixes ``point``, acting on the same points."""
+        return self._stabilizer(self.points.index(point))
+
+    def suborbits(self, point: Any) -> list[Points]:
+        """The orbits of the stabiliser of ``point``."""
+        return self.stabilizer(point).orbits()
+
+    def orbitals(self) -> list[Points]:
+        """The orbits on ordered pairs of points, the diagonal included."""
+        return self.on_pairs(directed=True, self_pairs=True).orbits()
+
+    # Elements
+
+    @cached_property
+    def generators(self) -> tuple[Element, ...]:
+        """Elements that generate the group."""
+        return tuple(map(self._element, self._generators()))
+
+    def order(self) -> int:
+        """The number of distinct permutations of the points in the group."""
+        return int(self._chain.order())
+
+    def __contains__(self, permutation: Any) -> bool:
+        return self._has(read_images(self.points, permutation, "the permutation"))
+
+    def random_element(self, *, random_state: RandomState = None) -> Element:
+        """A uniformly drawn element."""
+        return self._element(self._draw(np.random.default_rng(seed_from(random_state))))
+
+    def elements(self, *, limit: int = MAX_ELEMENTS) -> Iterator[Element]:
+        """Every element once. A group of more than ``limit`` elements is refused."""
+        if self.order() > limit:
+            raise LimitError(
+                f"the group has more than {limit:,} elements, too many to list; "
+                "raise the limit, or draw some with random_element()"
+            )
+        return map(self._element, self._enumerate())
+
+    def transporter(self, start: Any, end: Any) -> Element:
+        """An element that carries ``start`` to ``end``."""
+        first, second = self.orbit_ids([start, end])
+        if first != second:
+            raise InputError(f"no element carries {start!r} to {end!r}: their orbits differ")
+        return self._element(self._carry(self.points.index(start), self.points.index(end)))
+
+    # Other actions of the same group
+
+    def on_pairs(self, *, directed: bool = False, self_pairs: bool = False) -> GroupAction:
+        """The induced action on unordered or ordered pairs, in lexicographic order."""
+        if directed:
+            return self.on_tuples(2, distinct=not self_pairs)
+        return self._induce(Subsets(self.points, 2, repeats=self_pairs), "unordered pairs")
+
+    def on_subsets(self, k: int) -> GroupAction:
+        """The induced action on subsets of ``k`` points (hyperedges), written as tuples."""
+        return self._induce(Subsets(self.points, check_count(k, "k", 1)), f"{k}-subsets")
+
+    def on_tuples(self, k: int, *, distinct: bool = True) -> GroupAction:
+        """The induced action on ordered ``k``-tuples (the entries of a tensor)."""
+        check_count(k, "k", 1)
+        tuples = Arrangements(self.points, k) if distinct else Cells([self.points] * k)
+        return self._induce(tuples, "ordered pairs" if k == 2 else f"{k}-tuples")
+
+    def restrict(self, points: Iterable[Any]) -> GroupAction:
+        """The elements that map ``points`` onto themselves, acting on those points alone."""
+        kept = np.unique(self.points.positions(points))
+        if not len(kept):
+            raise InputError("an action needs at least one point")
+        return self._restrict(kept, Labels(self.points[k] for k in kept))
+
+    def to_sympy(self) -> Any:
+        """The group as a sympy ``PermutationGroup`` on the positions of the points."""
+        from sympy.combinatorics import Permutation, PermutationGroup
+
+        images = [g.images for g in self.generators] or [self.points.positions()]
+        return PermutationGroup([Permutation(each.tolist()) for each in images])
+
+    # Hooks. An element is passed about as its "word": the array that `_element` takes.
+
+    def _element(self, word: Ints) -> Element:
+        return Element(self.points, word)
+
+    def _generators(self) -> list[Ints]:
+        return self._given
+
+    def _identity(self) -> Ints:
+        return self.points.positions()
+
+    @cached_property
+    def _schreier_graph(self) -> Any:
+        from scipy.sparse import csr_array
+
+        columns = [g.images for g in self.generators] or [self.points.positions()]
+        n, degree = len(self.points), len(columns)
+        arcs = np.column_stack(columns).ravel()
+        return csr_array((np.ones(len(arcs)), arcs, np.arange(n + 1) * degree), shape=(n, n))
+
+    @cached_property
+    def _all_ids(self) -> Ints:
+        from scipy.sparse.csgraph import connected_components
+
+        count, component = connected_components(self._schreier_graph, connection="weak")
+        first = np.full(count, len(self.points))
+        np.minimum.at(first, component, self.points.positions())
+        return np.asarray(first[component])
+
+    def _ids(self, positions: Ints) -> Ints:
+        return self._all_ids[positions]
+
+    def _outsider(self) -> int | None:
+        """The position of a point outside the first orbit."""
+        return int(self.orbit_ids().max()) or None
+
+    def _orbit_table(self) -> list[tuple[int, Ints | int]]:
+        """Each orbit's first position, with all its positions or just their number."""
+        ids = self.orbit_ids()
+        order = np.argsort(ids, kind="stable")
+        parts = np.split(order, np.flatnonzero(np.diff(ids[order])) + 1)
+        return [(int(part[0]), part) for part in parts]
+
+    def _orbit_members(self, first: int) -> Ints | int:
+        return np.flatnonzero(self.orbit_ids() == first)
+
+    @cached_property
+    def _chain(self) -> Any:
+        if len(self.points) > MAX_CHAIN_DEGREE:
+            raise LimitError(
+                f"order, membership and stabilisers from generators are limited to "
+                f"{MAX_CHAIN_DEGREE:,} points, not {len(self.points):,}; orbits need none of "
+                "them, and the named groups of symconf.groups know theirs at any size"
+            )
+        return self.to_sympy()
+
+    def _has(self, images: Ints) -> bool:
+        from sympy.combinatorics import Permutation
+
+        return bool(self._chain.contains(Permutation(images.tolist())))
+
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        word = self.points.positions()
+        for transversal in self._chain.basic_transversals:
+            coset = sorted(transversal)[rng.integers(len(transversal))]
+            word = word[transversal[coset].array_form]
+        return word
+
+    def _enumerate(self) -> Iterator[Ints]:
+        return map(np.array, self._chain.generate(af=True))
+
+    def _stabilizer(self, position: int) -> GroupAction:
+        return GroupAction(self.points, self._chain.pointwise_stabilizer([position]).generators)
+
+    def _carry(self, start: int, end: int) -> Ints:
+        from scipy.sparse.csgraph import breadth_first_order
+
+        _, parent = breadth_first_order(self._schreier_graph, start)
+        steps = []
+        while end != start:
+            before = parent[end]
+            steps.append(next(k for k, g in enumerate(self.generators) if g.images[before] == end))
+            end = before
+        word, words = self._identity(), self._generators()
+        for k, run in itertools.groupby(reversed(steps)):
+            power, exponent = words[k], len(list(run))
+            while exponent:
+                word = power[word] if exponent & 1 else word
+                power, exponent = power[power], exponent >> 1
+        return word
+
+    def _induce(self, points: Composite, noun: str) -> GroupAction:
+        from symconf.groups._induced import Induced
+
+        return Induced(self, points, noun)
+
+    def _restrict(self, kept: Ints, labels: Points) -> GroupAction:
+        slot = np.full(len(self.points), -1)
+        slot[kept] = np.arange(len(kept))
+        images = [g.images for g in self.generators]
+        if any((slot[each[kept]] < 0).any() for each in images):
+            if self.order() > MAX_ELEMENTS:
+                raise LimitError(
+                    f"the group moves these points out of their set and has more than "
+                    f"{MAX_ELEMENTS:,} elements to search; restrict to whole orbits, or name the "
+                    "permutations that keep the set with symconf.groups.generated_on()"
+                )
+            keeping = self._chain.subgroup_search(lambda g: (slot[_form(g)[kept]] >= 0).all())
+            images = [_form(g) for g in keeping.generators]
+        return GroupAction(labels, [Element(labels, slot[each[kept]]) for each in images])
+
+
+def _form(permutation: Any) -> Ints:
+    return np.array(permutation.array_form)

@@ -1,0 +1,126 @@
+"""Group elements, and reading them from the ways users write permutations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Set
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from symconf.errors import InputError
+from symconf.groups._points import Points
+from symconf.utils import Ints
+
+
+class Element:
+    """A bijection of an action's points. Call it on a point to get the image.
+
+    Attributes:
+        points: The points it permutes.
+        base: For an induced action (on pairs, say), the element that acts on the underlying
+            points (the nodes); otherwise None.
+
+    >>> import symconf as sc
+    >>> turn = sc.groups.cyclic("abc").generators[0]
+    >>> turn("a"), turn.move([10, 20, 30]).tolist(), turn
+    ('b', [30, 10, 20], ('a' 'b' 'c'))
+    """
+
+    def __init__(
+        self, points: Points, images: Ints | Callable[[Ints], Ints], base: Element | None = None
+    ) -> None:
+        self.points, self._images, self.base = points, images, base
+
+    def _at(self, positions: Ints) -> Ints:
+        return self._images(positions) if callable(self._images) else self._images[positions]
+
+    @cached_property
+    def images(self) -> Ints:
+        """For each position, the position that it is sent to."""
+        images = self._images(self.points.positions()) if callable(self._images) else self._images
+        images.flags.writeable = False
+        return images
+
+    def __call__(self, point: Any) -> Any:
+        return self.points[int(self._at(np.array([self.points.index(point)]))[0])]
+
+    def move(self, values: Any) -> Any:
+        """Carry values that align with the points: what stood at x then stands at g(x)."""
+        values = np.asarray(values)
+        if values.shape[:1] != (len(self.points),):
+            raise InputError(f"values of shape {values.shape} do not fit {len(self.points)} points")
+        return values[np.argsort(self.images)]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Element):
+            return NotImplemented
+        return self.points == other.points and np.array_equal(self.images, other.images)
+
+    def __hash__(self) -> int:
+        return hash(self.images.tobytes())
+
+    def __repr__(self) -> str:
+        if self.base is not None:
+            return repr(self.base)
+        moved = np.flatnonzero(self.images != np.arange(len(self.points))).tolist()
+        if len(moved) > 60:
+            return f"<a permutation that moves {len(moved):,} points>"
+        text, seen = "", set()
+        for position in moved:
+            cycle = []
+            while position not in seen:
+                seen.add(position)
+                cycle.append(repr(self.points[position]))
+                position = int(self.images[position])
+            text += f"({' '.join(cycle)})" if cycle else ""
+        return text or "()"
+
+
+def read_images(points: Points, permutation: Any, name: str) -> Ints:
+    """The image positions of a permutation in any accepted form, checked to be a bijection."""
+    try:
+        images = _read(points, permutation)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if len(images) != len(points):
+        raise InputError(f"{name} has {len(images)} images, but there are {len(points)} points")
+    hits = np.bincount(images, minlength=len(points))
+    if hits.max() > 1:
+        image = int(hits.argmax())
+        first, second = np.flatnonzero(images == image)[:2]
+        raise InputError(
+            f"{name} is not a bijection: it sends both {points[first]!r} and "
+            f"{points[second]!r} to {points[image]!r}"
+        )
+    return images
+
+
+def _read(points: Points, permutation: Any) -> Ints:
+    if isinstance(permutation, Element) and permutation.points is points:
+        return permutation.images
+    if hasattr(permutation, "array_form"):  # sympy permutes positions, and pads silently
+        given = np.array(permutation.array_form, dtype=np.int64)
+        images = np.concatenate([given, np.arange(len(given), len(points))])
+        if (images[len(points) :] != np.arange(len(points), len(images))).any():
+            raise InputError(f"it moves a position past the last, {len(points) - 1}")
+        return images[: len(points)]
+    if isinstance(permutation, Mapping):
+        images = points.positions()
+        images[points.positions(list(permutation))] = points.positions(list(permutation.values()))
+        return images
+    if callable(permutation):
+        return points.positions([_apply(permutation, point) for point in points])
+    if isinstance(permutation, Iterable) and not isinstance(permutation, Set):
+        return points.positions(permutation)
+    raise InputError(
+        "expected a sequence of images, a dict, a function or a sympy Permutation, not "
+        f"{permutation!r}; generators go in a list, even a single one"
+    )
+
+
+def _apply(function: Callable[[Any], Any], point: Any) -> Any:
+    try:
+        return function(point)
+    except Exception as error:
+        raise InputError(f"it failed on point {point!r} with {error!r}") from error

@@ -1,0 +1,102 @@
+"""Cyclic, dihedral and torus groups: shifts, with or without reflection."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from symconf.errors import InputError
+from symconf.groups._action import GroupAction
+from symconf.groups._element import Element
+from symconf.groups._points import Count, Points, as_points
+from symconf.groups._tuples import Cells
+from symconf.utils import Ints, check_count
+
+
+class Shifts(GroupAction):
+    """The maps x -> sign * x + shift, axis by axis."""
+
+    def __init__(self, points: Points, shape: tuple[int, ...], reflect: bool) -> None:
+        self.points, self._shape = points, shape
+        # On an axis of one or two points, the reflection is a shift.
+        self._signs = [(1, -1) if reflect and size > 2 else (1,) for size in shape]
+        self._name = " x ".join(f"{'D' if reflect else 'C'}_{size}" for size in shape)
+
+    def order(self) -> int:
+        return len(self.points) * math.prod(map(len, self._signs))
+
+    def _place(self, position: int) -> Ints:
+        return np.array(np.unravel_index(position, self._shape))
+
+    def _word(self, shift: Any, sign: Any = 1) -> Ints:
+        axes = np.indices(self._shape).reshape(len(self._shape), -1).T * sign + shift
+        return np.asarray(np.ravel_multi_index(tuple(axes.T), self._shape, mode="wrap"))
+
+    def _reflections(self, centre: Any) -> list[Ints]:
+        axes = zip(np.eye(len(self._shape), dtype=int), self._signs, strict=True)
+        return [self._word(2 * centre * e, 1 - 2 * e) for e, signs in axes if len(signs) > 1]
+
+    def _generators(self) -> list[Ints]:
+        return [*map(self._word, np.eye(len(self._shape), dtype=int)), *self._reflections(0)]
+
+    def _ids(self, positions: Ints) -> Ints:
+        return np.zeros(len(positions), dtype=np.int64)
+
+    def _outsider(self) -> None:
+        return None
+
+    def _has(self, images: Ints) -> bool:
+        shift, signs = self._place(images[0]), itertools.product(*self._signs)
+        return any(np.array_equal(images, self._word(shift, sign)) for sign in signs)
+
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        return self._word(rng.integers(self._shape), [rng.choice(signs) for signs in self._signs])
+
+    def _enumerate(self) -> Iterator[Ints]:
+        for sign in itertools.product(*self._signs):
+            yield from (self._word(shift, sign) for shift in np.ndindex(self._shape))
+
+    def _stabilizer(self, position: int) -> GroupAction:
+        words = self._reflections(self._place(position))
+        return GroupAction(self.points, [Element(self.points, word) for word in words])
+
+    def _carry(self, start: int, end: int) -> Ints:
+        return self._word(self._place(end) - self._place(start))
+
+
+def cyclic(points: int | Iterable[Any]) -> GroupAction:
+    """The rotations of points that lie round a circle in the order given.
+
+    >>> cyclic(24).order()
+    24
+    """
+    labels = as_points(points)
+    return Shifts(labels, (len(labels),), reflect=False)
+
+
+def dihedral(points: int | Iterable[Any]) -> GroupAction:
+    """The rotations and reflections of points round a circle.
+
+    >>> dihedral(6).suborbits(0)
+    [[0], [1, 5], [2, 4], [3]]
+    """
+    labels = as_points(points)
+    return Shifts(labels, (len(labels),), reflect=True)
+
+
+def torus(shape: Sequence[int], *, reflect: bool = False) -> GroupAction:
+    """The shifts of a grid that wraps round in every direction; points are index tuples.
+
+    With ``reflect``, each axis may also be reversed on its own.
+
+    >>> torus((3, 4)).order(), torus((3, 4), reflect=True).order()
+    (12, 48)
+    """
+    if not isinstance(shape, Sequence) or not shape:
+        raise InputError(f"shape must be a sequence of axis lengths, not {shape!r}")
+    sizes = tuple(check_count(size, "an axis length", 1) for size in shape)
+    return Shifts(Cells([Count(size) for size in sizes]), sizes, reflect)
