@@ -1,0 +1,73 @@
+"""Ranks, scores, prediction sets, guarantees and the plugin protocol.
+
+Everything that the built-in plugins use is exported here, for outside plugins too.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from symconf.conformal._alpha import Alphas, exact_alpha, for_each_alpha
+from symconf.conformal._calibration import Batch, Calibration
+from symconf.conformal._estimators import fit_estimator, forecast_with, predict_raw, value_order
+from symconf.conformal._functions import pvalue, sample_mask, threshold
+from symconf.conformal._guarantee import Guarantee, Guarantees
+from symconf.conformal._outcomes import Outcomes
+from symconf.conformal._plugin import Plugin, Scored
+from symconf.conformal._ranker import Ranker
+from symconf.conformal._scores import (
+    APS,
+    LAC,
+    Absolute,
+    Forecast,
+    Normalized,
+    Quantile,
+    Score,
+    Signed,
+    as_score,
+)
+from symconf.conformal._sets import IntervalSets, LabelSets, PredictionSets, Summary
+
+if TYPE_CHECKING:
+    from symconf.conformal._orbit import OrbitConformal
+
+__all__ = [
+    "APS",
+    "LAC",
+    "Absolute",
+    "Alphas",
+    "Batch",
+    "Calibration",
+    "Forecast",
+    "Guarantee",
+    "Guarantees",
+    "IntervalSets",
+    "LabelSets",
+    "Normalized",
+    "OrbitConformal",
+    "Outcomes",
+    "Plugin",
+    "PredictionSets",
+    "Quantile",
+    "Ranker",
+    "Score",
+    "Scored",
+    "Signed",
+    "Summary",
+    "as_score",
+    "exact_alpha",
+    "fit_estimator",
+    "for_each_alpha",
+    "forecast_with",
+    "predict_raw",
+    "pvalue",
+    "sample_mask",
+    "threshold",
+    "value_order",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "OrbitConformal":  # it loads scikit-learn
+        from symconf.conformal._orbit import OrbitConformal
+
+        return OrbitConformal
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

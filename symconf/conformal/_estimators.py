@@ -1,0 +1,99 @@
+"""Fitting a user's estimator so that it is blind to the order of its rows, and reading it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from symconf.conformal._scores import Forecast
+from symconf.conformal._sets import label_codes
+from symconf.errors import InputError, SymconfError
+
+
+def value_order(X: Any, y: Any) -> Any:
+    """An order of the training rows that depends on their values alone.
+
+    Forests, nearest neighbours and boosting change with the row order even under a fixed seed.
+    """
+    import pandas as pd
+
+    rows = pd.util.hash_pandas_object(X, index=False).to_numpy() if X.shape[1] else np.zeros(len(y))
+    return np.lexsort((y, rows))
+
+
+def fit_estimator(estimator: Any, X: Any, y: Any, classes: Sequence[Any] | None, seed: int) -> Any:
+    """A fitted copy of ``estimator``, which does not depend on the order of the rows.
+
+    Any ``random_state`` that it leaves unset is taken from ``seed``. With ``classes``, ``y``
+    holds class numbers and the estimator is given the labels.
+    """
+    import pandas as pd
+    from sklearn.base import clone
+    from sklearn.dummy import DummyClassifier
+
+    if not hasattr(estimator, "fit"):
+        raise InputError(
+            f"{estimator!r} has no fit method; pass prefit=True if it is ready to predict"
+        )
+    if classes is not None and len(np.unique(y)) == 1:  # most classifiers refuse a single class
+        estimator = DummyClassifier()
+    model, order = clone(estimator, safe=False), value_order(X, y)
+    for name, value in model.get_params().items() if hasattr(model, "set_params") else ():
+        if name.split("__")[-1] == "random_state" and value is None:
+            model.set_params(**{name: seed})
+    target = (
+        y[order] if classes is None else pd.Series(list(classes)).to_numpy()[y[order].astype(int)]
+    )
+    _call(model.fit, X.take(order).reset_index(drop=True), target)
+    return model
+
+
+def predict_raw(model: Any, X: Any, method: str = "predict") -> Any:
+    """A fitted model's output; it is given the columns that it was fitted to, if it names them."""
+    if not hasattr(model, method):
+        raise InputError(f"the estimator {model!r} has no {method} method")
+    names = getattr(model, "feature_names_in_", None)
+    if names is not None and list(names) != list(X.columns):
+        if lacking := [name for name in names if name not in X.columns]:
+            raise InputError(
+                f"the estimator wants a feature {lacking[0]!r}, but they are {list(X.columns)}"
+            )
+        X = X[list(names)]
+    return _call(getattr(model, method), X)
+
+
+def forecast_with(model: Any, X: Any, needs: str, classes: Sequence[Any] | None = None) -> Forecast:
+    """A fitted model's checked `Forecast`, with class probabilities in the order of ``classes``."""
+    if classes is None:
+        return Forecast.from_array(predict_raw(model, X), needs, len(X))
+    if hasattr(model, "predict_proba"):
+        given = Forecast.from_array(predict_raw(model, X, "predict_proba"), needs, len(X)).point
+        known = list(getattr(model, "classes_", classes))
+        if given.shape[1] != len(known):
+            raise InputError(f"predict_proba gave {given.shape[1]} columns for the classes {known}")
+        table = np.zeros((len(X), len(classes)))
+        table[:, label_codes(np.fromiter(known, object), classes, len(known))] = given
+        return Forecast(table)
+    codes = label_codes(predicted := predict_raw(model, X), classes, len(X))
+    if (codes < 0).any():
+        raise InputError(
+            f"the estimator predicted {np.ravel(predicted)[codes.argmin()]}, which is not among "
+            f"the labels {list(classes)}; labels need a classifier"
+        )
+    return Forecast(np.eye(len(classes))[codes])
+
+
+def _call(method: Callable[..., Any], X: Any, *more: Any) -> Any:
+    try:
+        return method(X, *more)
+    except (ValueError, TypeError, KeyError) as error:
+        if isinstance(error, SymconfError):
+            raise
+        awkward = [name for name in X if X[name].dtype.kind not in "iufb" or X[name].isna().any()]
+        hint = f" Of these, {awkward} hold categories or blanks." if awkward else ""
+        raise InputError(
+            f"the estimator failed: {error}\n"
+            f"It was given {len(X):,} rows of {list(X.columns)}.{hint}"
+        ) from error

@@ -1,0 +1,135 @@
+"""What is promised about each prediction set."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from symconf.utils import Bools, Ints, check_option, warn
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """The claim made for one set. It prints as two sentences.
+
+    Attributes:
+        kind: ``"finite-sample"``, ``"asymptotic"`` or ``"none"``.
+        conditional_on: The event that the coverage probability is conditional on.
+        assumption: What the claim rests on; for kind ``"none"``, why there is no claim.
+        n_calibration: The number of points that the query was ranked among.
+        alpha: The miss rate.
+
+    >>> print(Guarantee("none", assumption="the pair was never sampled", n_calibration=40))
+    No guarantee covers this set (40 calibration points). The pair was never sampled.
+    """
+
+    kind: str
+    conditional_on: str = ""
+    assumption: str = ""
+    n_calibration: int = 0
+    alpha: float = 0.1
+
+    def __post_init__(self) -> None:
+        check_option(self.kind, "kind", ("finite-sample", "asymptotic", "none"))
+
+    def __str__(self) -> str:
+        count = f"{self.n_calibration:,} calibration point{'s' * (self.n_calibration != 1)}"
+        if self.kind == "none":
+            reason = self.assumption[:1].upper() + self.assumption[1:]
+            return f"No guarantee covers this set ({count}). {reason}."
+        limit = " in the limit of a large network" * (self.kind == "asymptotic")
+        return (
+            f"The set holds the true value with probability at least {1 - self.alpha:.10g}{limit}, "
+            f"given that {self.conditional_on} ({self.kind}, {count}). "
+            f"This assumes that {self.assumption}."
+        )
+
+
+class Guarantees(Sequence[Guarantee]):
+    """One `Guarantee` for each query. Equal ones are stored once."""
+
+    def __init__(self, table: Sequence[Guarantee], codes: Ints) -> None:
+        self._table, self._codes = list(table), codes
+
+    @classmethod
+    def repeat(cls, guarantee: Guarantee, size: int) -> Guarantees:
+        """The same claim for every query."""
+        return cls([guarantee], np.zeros(size, dtype=np.int64))
+
+    def where(self, chosen: Bools, guarantee: Guarantee) -> Guarantees:
+        """A copy with another claim for the chosen queries."""
+        return Guarantees(
+            [*self._table, guarantee], np.where(chosen, len(self._table), self._codes)
+        )
+
+    def measured(self, alpha: float, counts: Ints, also_given: str = "") -> Guarantees:
+        """A copy that records the miss rate, each query's calibration size, and a further event."""
+        keys = counts * len(self._table) + self._codes
+        if (keys == keys[:1]).all():
+            cases, codes = keys[:1], np.zeros(len(keys), dtype=np.int64)
+        else:
+            cases, codes = np.unique(keys, return_inverse=True)
+        table = []
+        for count, code in zip(*np.divmod(cases, len(self._table)), strict=True):
+            old = self._table[code]
+            event = old.conditional_on + also_given * (old.kind != "none")
+            table.append(replace(old, conditional_on=event, n_calibration=int(count), alpha=alpha))
+        return Guarantees(table, codes)
+
+    @property
+    def kind(self) -> Any:
+        """Each query's kind of guarantee, as an array of strings."""
+        return np.array([each.kind for each in self._table], dtype=object)[self._codes]
+
+    @property
+    def n_calibration(self) -> Ints:
+        """Each query's number of calibration points."""
+        return np.array([each.n_calibration for each in self._table], dtype=int)[self._codes]
+
+    def summary(self) -> Counter[Guarantee]:
+        """How many queries have each distinct guarantee."""
+        counts: Counter[Guarantee] = Counter()
+        for guarantee, count in zip(self._table, np.bincount(self._codes), strict=False):
+            counts[guarantee] += int(count)
+        return +counts
+
+    def warn_if_none(self) -> None:
+        """Warn, once for each reason, of the queries that have no guarantee."""
+        for claim, count in self.summary().items():
+            if claim.kind == "none":
+                warn(f"no guarantee for {count:,} of {len(self):,} queries: {claim.assumption}")
+
+    def __len__(self) -> int:
+        return len(self._codes)
+
+    def __getitem__(self, position: Any) -> Any:
+        codes = self._codes[position]
+        return Guarantees(self._table, codes) if np.ndim(codes) else self._table[codes]
+
+    def __iter__(self) -> Iterator[Guarantee]:
+        return map(self._table.__getitem__, self._codes.tolist())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        """Each distinct claim once, with its smallest calibration size."""
+        claims: dict[Guarantee, list[tuple[int, int]]] = {}
+        for each, count in self.summary().items():
+            claims.setdefault(replace(each, n_calibration=0), []).append(
+                (each.n_calibration, count)
+            )
+        lines = []
+        for claim, sizes in claims.items():
+            fewest, total = min(sizes)[0], sum(count for _, count in sizes)
+            text = str(replace(claim, n_calibration=fewest))
+            if len(sizes) > 1:
+                text = text.replace(
+                    f"{fewest:,} calib", f"{fewest:,} to {max(sizes)[0]:,} calib", 1
+                )
+            lines.append(f"{total:,} {'query' if total == 1 else 'queries'}: {text}")
+        return "\n".join(lines) or "no queries"

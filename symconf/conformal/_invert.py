@@ -1,0 +1,102 @@
+"""From score thresholds to intervals whose ends are right to the last bit.
+
+``prediction - threshold`` is rounded, and can leave out a response whose score ties with the
+threshold. Where most responses are equal (zeros, a floor) that loses real coverage. So each end
+is moved to the last float that the score itself accepts.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from symconf.conformal._scores import Forecast, Score
+from symconf.errors import InputError
+from symconf.utils import Bools, Floats, Ints
+
+_CHUNK = 1 << 15
+_LARGEST = np.finfo(float).max
+_MAGNITUDE = np.int64(2**63 - 1)
+
+
+def invert(score: Score, thresholds: Floats, forecast: Forecast) -> tuple[Ints, Floats, Floats]:
+    """The responses that score at most ``thresholds``, as the pieces of `IntervalSets`."""
+    parts = [
+        _invert(score, thresholds[start : start + _CHUNK], forecast[start : start + _CHUNK], start)
+        for start in range(0, max(len(forecast), 1), _CHUNK)
+    ]
+    owner, low, high = map(np.concatenate, zip(*parts, strict=True))
+    return owner, low, high
+
+
+def _invert(
+    score: Any, thresholds: Floats, forecast: Forecast, offset: int
+) -> tuple[Ints, Floats, Floats]:
+    n = len(forecast)
+    with np.errstate(over="ignore"):
+        ends = score.invert(thresholds[:, 0] if thresholds.shape[1] == 1 else thresholds, forecast)
+    low, high = (np.array(end, dtype=float) for end in ends)
+    if low.shape != high.shape or low.shape[:1] != (n,):
+        raise InputError(f"invert returned shapes {low.shape} and {high.shape} for {n} queries")
+    owner = np.arange(n).repeat(low.size // max(n, 1))
+    low, high = low.ravel(), high.ravel()
+    if (blank := np.isnan(low) | np.isnan(high)).any():
+        raise InputError(f"invert returned NaN for query {offset + owner[blank][0]}")
+    if len(owner) > n:
+        forecast, thresholds = forecast[owner], thresholds[owner]
+
+    def accepts(y: Floats, rows: Any) -> Bools:
+        with np.errstate(all="ignore"):  # a probe may leave the score's domain; NaN rejects it
+            values = np.reshape(score(y, forecast[rows]), (len(y), thresholds.shape[1]))
+        return np.asarray((values <= thresholds[rows]).all(axis=1))
+
+    # Find one accepted response in each piece. A piece without one is empty.
+    finite_low, finite_high = np.clip(low, -_LARGEST, _LARGEST), np.clip(high, -_LARGEST, _LARGEST)
+    inside = finite_low / 2 + finite_high / 2
+    found = accepts(inside, slice(None))
+    for end in (finite_low, finite_high):
+        if (rows := np.flatnonzero(~found)).size:
+            inside[rows], found[rows] = end[rows], accepts(end[rows], rows)
+    if len(owner) > n:  # between the crossed ends of an empty piece may lie another piece
+        found &= low <= high
+    for end, outward in ((low, -1), (high, 1)):
+        rows = np.flatnonzero(found & np.isfinite(end))
+        end[rows] = _last_accepted(accepts, rows, inside[rows], end[rows], outward)
+    return _merge(owner[found] + offset, low[found], high[found])
+
+
+def _merge(owner: Ints, low: Floats, high: Floats) -> tuple[Ints, Floats, Floats]:
+    """Join the pieces of one query that touch."""
+    joined = (owner[1:] == owner[:-1]) & (low[1:] <= high[:-1])
+    if not joined.any():
+        return owner, low, high
+    first = np.flatnonzero(np.append(True, ~joined))
+    return owner[first], np.minimum.reduceat(low, first), np.maximum.reduceat(high, first)
+
+
+def _flip(bits: Any) -> Any:
+    """Between a float's bits and integers that sort as the floats do; its own inverse."""
+    return bits ^ ((bits >> 63) & _MAGNITUDE)
+
+
+def _last_accepted(
+    accepts: Callable[[Floats, Ints], Bools], rows: Ints, inside: Floats, guess: Floats, sign: int
+) -> Floats:
+    """Gallop from ``guess``, then bisect, between an accepted response and infinity."""
+    good = _flip((sign * inside).view(np.int64))
+    bad = np.full(len(rows), np.float64(np.inf).view(np.int64))
+    probe = np.maximum(_flip((sign * guess).view(np.int64)), good)
+    result, active, step = good.copy(), np.arange(len(rows)), 1
+    while len(active):
+        accepted = accepts(sign * _flip(probe).view(np.float64), rows[active])
+        good, bad = np.where(accepted, probe, good), np.where(accepted, bad, probe)
+        if not (open_ := good + 1 < bad).all():
+            result[active] = good
+            kept = np.flatnonzero(open_)
+            active, good, bad, accepted = active[kept], good[kept], bad[kept], accepted[kept]
+        reach = np.minimum((bad >> 1) - (good >> 1), step)
+        probe = np.clip(np.where(accepted, good + reach, bad - reach), good + 1, bad - 1)
+        step = min(max(2 * step, step * step // 4), 2**62)
+    return np.asarray(sign * _flip(result).view(np.float64) + 0.0)

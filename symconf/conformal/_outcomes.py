@@ -1,0 +1,118 @@
+"""Numbers or labels: the part of making sets that every method shares."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symconf.conformal._functions import points_needed
+from symconf.conformal._guarantee import Guarantees
+from symconf.conformal._sets import IntervalSets, LabelSets, PredictionSets, label_codes
+from symconf.errors import InputError
+from symconf.utils import Bools, Floats, Ints, as_floats, warn
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The values that a response can take, and the sets made of them.
+
+    Attributes:
+        classes: The labels, or None for numbers.
+        class_conditional: Whether a label is ranked only among points that have it.
+        bounds: The least and the greatest number possible.
+    """
+
+    classes: Sequence[Any] | None = None
+    class_conditional: bool = True
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+
+    @classmethod
+    def numbers(cls, bounds: Any, y: Floats) -> Outcomes:
+        """Numbers within ``bounds`` (None, or two ends that may be None), checked against ``y``."""
+        if bounds is None:
+            return cls()
+        if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+            raise InputError(f"bounds must be a pair such as (0, None), not {bounds!r}")
+        ends = [
+            sign * np.inf if end is None else end for sign, end in zip((-1, 1), bounds, strict=True)
+        ]
+        low, high = as_floats(ends, "bounds", allow_inf=True).tolist()
+        if low > high:
+            raise InputError(f"bounds must rise, but are {bounds!r}")
+        if (outside := np.flatnonzero((y < low) | (y > high))).size:
+            raise InputError(
+                f"the response {y[outside[0]]} at position {outside[0]} "
+                f"is outside bounds={bounds!r}"
+            )
+        return cls(bounds=(low, high))
+
+    @classmethod
+    def labels(cls, classes: Sequence[Any], class_conditional: bool, bounds: Any) -> Outcomes:
+        """The given labels; ``bounds`` must be None."""
+        if bounds is not None:
+            raise InputError("bounds apply to numbers, but the responses are treated as labels")
+        return cls(list(classes), class_conditional)
+
+    @property
+    def by_class(self) -> bool:
+        """Whether ranks are taken class by class."""
+        return self.classes is not None and self.class_conditional
+
+    def encode(self, y: Any, size: int) -> Any:
+        """Candidate responses as floats, or as class numbers with -1 for an unknown label."""
+        if self.classes is not None:
+            return label_codes(y, self.classes, size)
+        return as_floats(np.full(size, y) if np.ndim(y) == 0 else y, "y", size=size)
+
+    def strata(self, orbits: Ints, y: Any) -> Ints:
+        """Orbits, split by the label where sets are class-conditional."""
+        return np.asarray(orbits * len(self.classes or ()) + y) if self.by_class else orbits
+
+    def settle(self, y: Any, pvalues: Floats) -> Floats:
+        """P-values, with 0 out of bounds; an unknown label has 1 by class, and 0 otherwise."""
+        if self.classes is not None:
+            return np.where(y < 0, float(self.class_conditional), pvalues)
+        return np.where((y < self.bounds[0]) | (y > self.bounds[1]), 0.0, pvalues)
+
+    def sets(
+        self,
+        point: Floats,
+        accepted: Any,
+        *,
+        alpha: Fraction,
+        counts: Ints,
+        claims: Guarantees,
+        queries: Mapping[str, Any],
+    ) -> PredictionSets:
+        """Sets from their pieces, or their table of labels; warns of any with no guarantee."""
+        event = ""
+        if self.classes is not None:
+            event = " and its label is " + (
+                "any chosen one of the known labels" if self.by_class else "among the known labels"
+            )
+        guarantee = claims.measured(float(alpha), counts, event)
+        claims.warn_if_none()
+        if self.classes is not None:
+            return LabelSets(point, self.classes, accepted, guarantee, queries)
+        return IntervalSets(point, accepted, guarantee, queries, self.bounds)
+
+    def warn_if_few(self, alpha: Fraction, counts: Ints, unbounded: Bools) -> None:
+        """Explain sets that reject nothing. For labels, the arrays have a column for each."""
+        needed = points_needed(alpha)
+        if not (few := unbounded & (counts < needed)).any():
+            return
+        what, among = "are infinite", "their orbit has"
+        if self.classes is not None and self.by_class:
+            names = ", ".join(repr(self.classes[k]) for k in np.flatnonzero(few.any(axis=0))[:5])
+            what, among = f"cannot rule out {names}", "with that label, their orbit has"
+        elif self.classes is not None:
+            what = "hold every label"
+        affected = few.reshape(len(few), -1).any(axis=1).sum()
+        warn(
+            f"{affected:,} of {len(few):,} sets {what}: this alpha needs at least {needed} "
+            f"calibration points, and {among} as few as {counts[few].min()}"
+        )
