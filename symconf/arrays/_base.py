@@ -1,0 +1,203 @@
+"""What the methods for arrays share: reading the task, the queries and their guarantees."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from symconf.arrays._data import DyadicData
+from symconf.arrays._pairs import Pairs, read_queries
+from symconf.arrays._task import read_task
+from symconf.conformal import (
+    Alphas,
+    Guarantee,
+    Guarantees,
+    PredictionSets,
+    Score,
+    Scored,
+    for_each_alpha,
+)
+from symconf.errors import InputError
+from symconf.groups import Element, GroupAction
+from symconf.utils import Floats, Ints, RandomState, check_count, seed_from, warn
+
+SAMPLED = Guarantee(
+    "finite-sample",
+    "the pair is sampled",
+    "the network and its sampling keep their law when nodes are relabelled, and that the pair "
+    "was withheld from the sample at random",
+)
+_MISSING = Guarantee(
+    "none",
+    assumption="the pair is missing, not withheld: pairs that were never sampled can differ from "
+    "the sampled ones in any way",
+)
+NEW_NODE = Guarantee(
+    "none", assumption="the pair has a new node, one in no sampled pair, so nothing calibrates it"
+)
+_LABELLED = Guarantee(
+    "none",
+    assumption="the pair is labelled, so its own response went into the fit or the calibration",
+)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A batch of queries, made ready for any alpha and any candidate responses."""
+
+    sets: Callable[[Fraction, Guarantees], PredictionSets]
+    pvalues: Callable[[Any], Floats]
+
+
+class ArrayConformal(BaseEstimator):  # type: ignore[misc]
+    """The interface that every method for arrays has."""
+
+    estimator: Any
+    score: str | Score
+    bounds: Any
+    class_conditional: bool
+    random_state: RandomState
+    prefit = False
+    _hidden = 0
+
+    def _keep(self, arguments: dict[str, Any]) -> None:
+        """Store a constructor's arguments unchanged, as scikit-learn requires."""
+        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
+
+    def __sklearn_clone__(self) -> Self:
+        if self.prefit:  # cloning the estimator would undo its fit
+            return type(self)(**self.get_params(deep=False))
+        twin: Self = super().__sklearn_clone__()
+        return twin
+
+    def fit(self, data: DyadicData) -> Self:
+        """Fit and calibrate on the labelled pairs of ``data``."""
+        if not isinstance(data, DyadicData):
+            raise InputError(
+                f"fit takes DyadicData, not {type(data).__name__}; see DyadicData.from_frame"
+            )
+        if self.prefit and self.estimator is None:
+            raise InputError("prefit=True needs a fitted estimator")
+        self.__dict__.pop("data_", None)
+        self._seed = seed_from(self.random_state)
+        self._outcomes, score, self._y = read_task(
+            data.response,
+            self.estimator,
+            self.score,
+            prefit=self.prefit,
+            class_conditional=self.class_conditional,
+            bounds=self.bounds,
+        )
+        self._fit(data, score)
+        self.data_ = data
+        return self
+
+    def predict(self, queries: Any = None, *, alpha: Alphas = 0.1) -> Any:
+        """A prediction set and its guarantee for each query.
+
+        Args:
+            queries: A frame with columns ``source`` and ``target`` (and, for missing pairs, the
+                pair covariates), or a list of pairs. By default the withheld pairs, in the order
+                of their rows.
+            alpha: The miss rate. A sequence gives a list of results.
+
+        Returns:
+            `IntervalSets` for numbers, `LabelSets` for labels.
+        """
+        for_each_alpha(alpha, float)
+        pairs = self._read(queries)
+        claims, answer = self._claims(pairs), self._answer(pairs)
+        return for_each_alpha(alpha, lambda level: answer.sets(level, claims))
+
+    def pvalues(self, y: Any, queries: Any = None) -> Floats:
+        """The p-value of one candidate response for each query; a single value serves for all."""
+        pairs = self._read(queries)
+        self._claims(pairs).warn_if_none()
+        return self._answer(pairs).pvalues(y)
+
+    @property
+    def classes_(self) -> Sequence[Any] | None:
+        """The known labels, or None if the responses are numbers."""
+        return self._outcomes.classes
+
+    # The plugin protocol, through which symconf.verify checks a method.
+
+    def scored(self, data: DyadicData) -> Scored:
+        """The action, sample and scores that this method ranks, for fully labelled data."""
+        check_count(self.random_state, "to check a method, its random_state")
+        if data.withheld.any():
+            raise InputError("a method is checked on data in which no pair is withheld")
+        model = copy.copy(self)
+        model._hidden = 1
+        action, rows, scores = model.fit(data)._complete_scores()
+        at = action.points.positions(np.column_stack([data.source, data.target])[rows])
+        sample = np.zeros(len(action.points.positions()), dtype=bool)
+        values, strata = np.zeros((2, len(sample)))
+        sample[at], values[at] = True, scores
+        strata[at] = model._y[rows] if model._outcomes.by_class else 0
+        return Scored(action, values, sample, strata=strata)
+
+    def relabel(self, data: DyadicData, element: Element) -> DyadicData:
+        """`DyadicData.relabel`."""
+        return data.relabel(element)
+
+    def hold_out(self, data: DyadicData, point: tuple[int, int]) -> tuple[Self, Any]:
+        """A copy fitted with one pair of node positions withheld, and that pair's response."""
+        row = int(data._rows(*np.array(point)[:, None])[0])
+        if row < 0:
+            raise InputError(f"the pair at positions {point} is not sampled")
+        return copy.copy(self).fit(data.withhold([row])), data.response.iloc[row]
+
+    # What a method supplies.
+
+    def _fit(self, data: DyadicData, score: Score | None) -> None:
+        raise NotImplementedError
+
+    def _answer(self, pairs: Pairs) -> Answer:
+        raise NotImplementedError
+
+    def _complete_scores(self) -> tuple[GroupAction, Ints, Floats]:
+        """The action, the rows that are ranked, and their scores."""
+        raise NotImplementedError
+
+    def _fitted_data(self) -> DyadicData:
+        if "data_" not in vars(self):
+            raise InputError(f"this {type(self).__name__} is not fitted yet; call fit first")
+        return self.data_
+
+    def _default_queries(self) -> Pairs:
+        return Pairs.at(self.data_, np.flatnonzero(self.data_.withheld))
+
+    def _read(self, queries: Any) -> Pairs:
+        data = self._fitted_data()
+        if isinstance(queries, Real):
+            raise InputError(f"the first argument is the queries; write alpha={queries}")
+        if queries is not None:
+            pairs = read_queries(data, queries)
+        elif not len(pairs := self._default_queries()):
+            raise InputError(
+                "there is nothing to predict: leave some responses blank, or pass queries"
+            )
+        self._check_covariates(pairs)
+        return pairs
+
+    def _check_covariates(self, pairs: Pairs) -> None:
+        given = () if pairs.given is None else pairs.given.columns
+        if (pairs.row < 0).any() and (
+            lacking := [c for c in self.data_.pair_covariates if c not in given]
+        ):
+            warn(f"the missing pairs among the queries have no {lacking}, so these are left blank")
+
+    def _claims(self, pairs: Pairs) -> Guarantees:
+        claims = Guarantees.repeat(SAMPLED, len(pairs))
+        if (withheld := pairs.withheld).all():
+            return claims
+        claims = claims.where(~withheld, _LABELLED).where(pairs.row < 0, _MISSING)
+        return claims.where(pairs.has_new_node, NEW_NODE)

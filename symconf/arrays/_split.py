@@ -1,0 +1,62 @@
+"""Split conformal prediction for sampled pairs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from symconf.arrays._split_based import SplitBased
+from symconf.conformal import Score
+from symconf.utils import RandomState
+
+
+class SplitConformal(SplitBased):
+    """Train on some labelled pairs, and rank each query among the others of its orbit.
+
+    Every withheld pair gets a finite-sample guarantee, if the network and its sampling are jointly
+    exchangeable and the pair was withheld at random.
+
+    Args:
+        estimator: Anything with ``fit`` and ``predict``; it receives a frame of named features.
+            None is the built-in model. Two estimators give (point, scale) for the normalized
+            score, or (low, high) for the quantile score.
+        split: ``"edge"`` trains on a random share of the pairs. ``"node"`` cuts the nodes into
+            blocks, and for the pairs between two blocks trains on the nodes outside them.
+        score: ``"auto"``, ``"absolute"``, ``"signed"``, ``"normalized"``, ``"quantile"``,
+            ``"lac"``, ``"aps"``, or a `Score`.
+        prefit: The estimator was fitted to other data, and every labelled pair calibrates.
+        train_size: The share that trains under an edge split. ``"auto"`` calibrates on 15% of the
+            labelled pairs, but on at least 500 or half of them, whichever is fewer.
+        n_blocks: The number of blocks under a node split; at least 3.
+        network_covariates: A list of functions such as `degrees`, in which ``"auto"`` stands for
+            the default ones (none with ``prefit``).
+        bounds: The least and greatest possible response, such as ``(0, None)``.
+        class_conditional: For labels, cover each class on its own. A marginal set on a sparse
+            network can be "no link" everywhere.
+        smooth: Break ties at random, for coverage of exactly 1 - alpha.
+        random_state: The seed of everything random, the estimator's unset seeds included.
+        n_jobs: The number of joblib workers. Results do not depend on it.
+
+    >>> import symconf as sc
+    >>> data = sc.datasets.les_miserables().withhold(0.1, random_state=0)
+    >>> sets = SplitConformal(bounds=(1, None), random_state=0).fit(data).predict(alpha=0.1)
+    >>> len(sets), sets.guarantee[0].kind
+    (25, 'finite-sample')
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        split: str = "edge",
+        score: str | Score = "auto",
+        prefit: bool = False,
+        train_size: float | str = "auto",
+        n_blocks: int = 4,
+        network_covariates: Any = "auto",
+        bounds: tuple[float | None, float | None] | None = None,
+        class_conditional: bool = True,
+        smooth: bool = False,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self._keep(locals())

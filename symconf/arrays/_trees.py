@@ -1,0 +1,93 @@
+"""Boosted trees that take any frame and need no tuning."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+
+from symconf.utils import Floats
+
+_MAX_LEVELS = 64
+
+
+class Encoder:
+    """Frames as floats: numbers as they are, a category by its number, anything else blank."""
+
+    def __init__(self, X: pd.DataFrame) -> None:
+        self.levels: dict[Any, pd.Index | None] = {}
+        for name, column in X.items():
+            if column.dtype.kind in "iufbmM":
+                if column.notna().any():
+                    self.levels[name] = None
+                continue
+            # Levels tied in frequency are taken in the order of their names.
+            counts = column.dropna().astype(str).value_counts().sort_index()
+            common = (
+                counts[counts > 1].sort_values(ascending=False, kind="stable").index[:_MAX_LEVELS]
+            )
+            if len(common):
+                self.levels[name] = common
+
+    def __call__(self, X: pd.DataFrame) -> Floats:
+        table = np.zeros((len(X), max(1, len(self.levels))), order="F")
+        for k, (name, levels) in enumerate(self.levels.items()):
+            column = X[name]
+            if levels is not None:
+                codes, distinct = pd.factorize(column)
+                found = np.append(levels.get_indexer(distinct.astype(str)), -1)[codes]
+                table[:, k] = np.where(found < 0, np.nan, found)
+            elif column.dtype.kind in "mM":
+                table[:, k] = np.where(column.isna(), np.nan, column.dt.as_unit("us").array.asi8)
+            else:
+                table[:, k] = column.to_numpy(dtype=float, na_value=np.nan)
+        return table
+
+    @property
+    def categorical(self) -> list[int] | None:
+        return [k for k, levels in enumerate(self.levels.values()) if levels is not None] or None
+
+
+class Trees(BaseEstimator):  # type: ignore[misc]
+    """Boosted trees for a mean, or for a ``quantile``."""
+
+    def __init__(self, quantile: float | None = None, random_state: int | None = None) -> None:
+        self.quantile = quantile
+        self.random_state = random_state
+
+    def _booster(self, **options: Any) -> Any:
+        loss = "squared_error" if self.quantile is None else "quantile"
+        return HistGradientBoostingRegressor(loss=loss, quantile=self.quantile, **options)
+
+    def fit(self, X: pd.DataFrame, y: Any) -> Self:
+        self.encoder_ = Encoder(X)
+        size = len(y)
+        self.booster_ = self._booster(
+            max_iter=int(np.clip(np.sqrt(size), 25, 100)),
+            max_leaf_nodes=int(np.clip(np.sqrt(size) / 4, 4, 31)),
+            min_samples_leaf=int(np.clip(size // 10, 2, 20)),
+            early_stopping=False,
+            categorical_features=self.encoder_.categorical,
+            random_state=self.random_state,
+        ).fit(self.encoder_(X), y)
+        return self
+
+    def predict(self, X: pd.DataFrame) -> Any:
+        return self.booster_.predict(self.encoder_(X))
+
+
+class TreeClassifier(Trees):
+    """Boosted trees for labels."""
+
+    def _booster(self, **options: Any) -> Any:
+        return HistGradientBoostingClassifier(l2_regularization=1.0, **options)
+
+    @property
+    def classes_(self) -> Any:
+        return self.booster_.classes_
+
+    def predict_proba(self, X: pd.DataFrame) -> Any:
+        return self.booster_.predict_proba(self.encoder_(X))

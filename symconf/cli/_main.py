@@ -1,0 +1,47 @@
+"""The command group, which turns errors, warnings and notes into plain lines."""
+
+from __future__ import annotations
+
+import logging
+import sys
+import warnings
+from typing import Any
+
+import click
+
+import symconf
+from symconf.cli._demo import demo
+from symconf.cli._predict import predict
+from symconf.errors import SymconfError, SymconfWarning
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(encoding="utf-8")
+        log, notes = logging.getLogger("symconf"), logging.StreamHandler(sys.stderr)
+        notes.setFormatter(logging.Formatter("note: %(message)s"))
+        log.addHandler(notes)
+        log.setLevel(logging.INFO)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", SymconfWarning)
+                warnings.showwarning = lambda text, *_, **__: click.echo(
+                    f"warning: {text}", err=True
+                )
+                return super().invoke(ctx)
+        except SymconfError as error:
+            click.echo(f"error: {error}", err=True)
+            ctx.exit(2)
+        finally:
+            log.removeHandler(notes)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(symconf.__version__, prog_name="symconf")
+def main() -> None:
+    """Conformal prediction under symmetry."""
+
+
+for _command in (demo, predict):
+    main.add_command(_command)

@@ -1,0 +1,141 @@
+"""The options that the commands on a pairs file share, and what they build."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from symconf.errors import InputError
+
+log = logging.getLogger("symconf")
+
+METHODS = {"split": "SplitConformal"}
+_SCORES = ["auto", "absolute", "signed", "normalized", "quantile", "lac", "aps"]
+_COLUMNS: dict[str, Any] = {"multiple": True, "metavar": "COLUMN"}
+
+_SHARED = [
+    click.argument("pairs"),
+    click.option(
+        "--nodes",
+        multiple=True,
+        metavar="FILE",
+        help="Node covariates. Bipartite data may give two: sources, then targets.",
+    ),
+    click.option(
+        "--response", metavar="COLUMN", help="[default: weight, or the first that names no node]"
+    ),
+    click.option(
+        "--directed/--undirected", default=None, help="Whether a,b and b,a are two pairs."
+    ),
+    click.option(
+        "--bipartite", is_flag=True, help="Sources and targets are separate sets of nodes."
+    ),
+    click.option(
+        "--node-type", metavar="COLUMN", help="Calibrate type by type, by this column of the nodes."
+    ),
+    click.option(
+        "--absent",
+        type=click.Choice(["missing", "zero"]),
+        default="missing",
+        show_default=True,
+        help="What a pair with no row is.",
+    ),
+    click.option("--alpha", type=float, default=0.1, show_default=True, help="The miss rate."),
+    click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True),
+    click.option("--split", type=click.Choice(["edge", "node"]), help="[default: edge]"),
+    click.option("--score", type=click.Choice(_SCORES), help="[default: auto]"),
+    click.option("--min", "low", type=float, help="The least possible response."),
+    click.option("--max", "high", type=float, help="The greatest possible response."),
+    click.option("--marginal", is_flag=True, help="Cover labels on average, not class by class."),
+    click.option("--jobs", "n_jobs", type=int, help="Workers to use; -1 for all cores."),
+    click.option(
+        "--covariate", "covariates", **_COLUMNS, help="Use only these covariates. Repeatable."
+    ),
+    click.option("--drop", **_COLUMNS, help="Leave out this covariate. Repeatable."),
+    click.option("--categorical", **_COLUMNS, help="This column holds labels. Repeatable."),
+    click.option("--source", metavar="COLUMN", help="The column of first nodes."),
+    click.option("--target", metavar="COLUMN", help="The column of second nodes."),
+    click.option("--node", metavar="COLUMN", help="The column of names in the nodes file."),
+    click.option("--encoding", metavar="NAME", help="The files' code page, such as cp1252."),
+    click.option("--delimiter", metavar="CHAR", help="One character, tab or space."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option(
+        "--max-megabytes",
+        type=click.FloatRange(min=0),
+        help="The largest file to read. [default: 256]",
+    ),
+]
+
+
+def shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_SHARED):
+        command = option(command)
+    return command
+
+
+def check_files(options: dict[str, Any], output: str | None) -> None:
+    """Refuse bad options and outputs before anything is read."""
+    from symconf.conformal import exact_alpha
+    from symconf.io._write import check_output
+
+    exact_alpha(options["alpha"])
+    inputs = [
+        name for name in (options["pairs"], *options["nodes"], options.get("queries")) if name
+    ]
+    if inputs.count("-") > 1:
+        raise InputError("only one file can come from standard input")
+    if output not in (None, "-"):
+        check_output(output, inputs)
+
+
+def dialect_from(options: dict[str, Any]) -> Any:
+    from symconf.io import Dialect
+
+    names = (field.name for field in dataclasses.fields(Dialect))
+    return Dialect(**{name: options[name] for name in names if options[name] is not None})
+
+
+def data_from(options: dict[str, Any]) -> Any:
+    from symconf.io import read_data
+
+    nodes, same = (
+        options["nodes"],
+        ("directed", "bipartite", "node_type", "absent", "drop", "categorical"),
+    )
+    data = read_data(
+        options["pairs"],
+        options["response"],
+        nodes=nodes if len(nodes) > 1 else next(iter(nodes), None),
+        covariates=options["covariates"] or None,
+        dialect=dialect_from(options),
+        **{name: options[name] for name in same},
+    )
+    log.info(repr(data).strip("<>").removeprefix("DyadicData: "))
+    if covariates := [*data.node_covariates, *data.pair_covariates]:
+        log.info(f"covariates: {', '.join(map(str, covariates))}")
+    if not data.bipartite and len(data) > data.n_nodes and not set(data.source) & set(data.target):
+        log.info("no node is both a source and a target; if there are two sides, pass --bipartite")
+    if loops := int((data.source == data.target).sum()):
+        log.info(f"{loops:,} self-pairs train nothing, and are ranked among self-pairs only")
+    return data
+
+
+def model_from(method: str, options: dict[str, Any]) -> Any:
+    from symconf import arrays
+
+    model, bounds = getattr(arrays, METHODS[method])(), (options["low"], options["high"])
+    chosen = {
+        name: options[name] for name in ("split", "score", "n_jobs") if options[name] is not None
+    }
+    if foreign := [name for name in chosen if name not in model.get_params()]:
+        raise InputError(f"--{foreign[0]} does not apply to --method {method}")
+    return model.set_params(
+        random_state=options["seed"],
+        class_conditional=not options["marginal"],
+        bounds=None if bounds == (None, None) else bounds,
+        **chosen,
+    )

@@ -1,0 +1,109 @@
+"""Any supported file as rows of cells, so that one reader interprets them all."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import re
+import zipfile
+from typing import Any
+
+from symconf.errors import InputError, SymconfError
+from symconf.io._grid import Grid, grid_of, split_text
+from symconf.io._source import check_size, decode, read_bytes
+from symconf.utils import warn
+
+
+def read_grid(
+    source: Any, *, nodes: bool, encoding: str | None, delimiter: str | None, megabytes: float
+) -> Grid:
+    """The format is told by the content. Of a GraphML file it takes the edges, or the ``nodes``."""
+    content = read_bytes(source, megabytes)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old or encrypted Excel file; save it as xlsx or CSV")
+    try:
+        if content.startswith(b"PK\x03\x04"):
+            return _excel(content, megabytes)
+        if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
+            return _parquet(content, megabytes)
+        if re.match(rb"(\xef\xbb\xbf)?\s*<", content) and b"<graphml" in content[:5000]:
+            return _graphml(content, nodes)
+    except SymconfError:
+        raise
+    except Exception as error:  # each library has its own errors for a damaged file
+        raise InputError(f"it is not a readable xlsx, Parquet or GraphML file: {error}") from None
+    return split_text(decode(content, encoding), delimiter)
+
+
+def _need(module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.split(".")[0]
+        raise InputError(
+            f"reading it needs symconf's {extra} extra: pip install {package}"
+        ) from None
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if value != value else repr(value).removesuffix(".0")
+    return "" if value is None else str(value)
+
+
+def _typed(rows: list[list[Any]], directed: bool | None = None) -> Grid:
+    """The grid of a format that has column names of its own; the names are line 1."""
+    grid = grid_of([(k, list(map(_text, row))) for k, row in enumerate(rows, 1)])
+    grid.directed, grid.has_header = directed, True
+    return grid
+
+
+def _excel(content: bytes, megabytes: float) -> Grid:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_size(sum(part.file_size for part in archive.infolist()), megabytes)
+    book = _need("openpyxl", "excel").load_workbook(
+        io.BytesIO(content), read_only=True, data_only=True
+    )
+    sheets = []
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # the stated extent can be wrong, or vast
+        if any(cell is not None for row in sheet.values for cell in row):
+            sheets.append(sheet)
+    sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+    if len(sheets) > 1:
+        warn(f"only the sheet {sheets[0].title!r} is read, of {[sheet.title for sheet in sheets]}")
+    rows = [list(map(_text, row)) for sheet in sheets[:1] for row in sheet.values]
+    width = max(map(len, rows), default=0)
+    check_size(width * len(rows), megabytes)
+    return grid_of([(k, row + [""] * (width - len(row))) for k, row in enumerate(rows, 1)])
+
+
+def _parquet(content: bytes, megabytes: float) -> Grid:
+    file = _need("pyarrow.parquet", "parquet").ParquetFile(io.BytesIO(content))
+    meta = file.metadata
+    packed = sum(meta.row_group(k).total_byte_size for k in range(meta.num_row_groups))
+    check_size(max(packed, 4 * meta.num_rows * meta.num_columns), megabytes)
+    table = file.read()
+    names = [name for name in table.column_names if not name.startswith("__index_level_")]
+    return _typed(
+        [names, *map(list, zip(*(table[name].to_pylist() for name in names), strict=True))]
+    )
+
+
+def _graphml(content: bytes, nodes: bool) -> Grid:
+    import networkx as nx
+
+    graph = nx.read_graphml(io.BytesIO(content))
+    # igraph numbers its nodes n0, n1, ... and keeps their names in an attribute.
+    names = nx.get_node_attributes(graph, "name")
+    named = len(set(names.values())) == len(graph) and all(re.fullmatch(r"n\d+", n) for n in graph)
+    name = names.__getitem__ if named else str
+    if nodes:
+        ends, hidden, defaults = ["node"], {"name"} if named else set(), graph.graph["node_default"]
+        records = [([name(node)], defaults | data) for node, data in graph.nodes(data=True)]
+    else:
+        ends, hidden, defaults = ["source", "target"], {"id"}, graph.graph["edge_default"]
+        records = [([name(a), name(b)], defaults | data) for a, b, data in graph.edges(data=True)]
+    columns = list(dict.fromkeys(key for _, data in records for key in data if key not in hidden))
+    rows = [[*first, *map(data.get, columns)] for first, data in records]
+    return _typed([ends + columns, *rows], graph.is_directed())

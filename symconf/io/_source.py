@@ -1,0 +1,91 @@
+"""From a path or a stream to bytes, and from bytes to text."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import io
+import os
+import sys
+import zlib
+from typing import Any
+
+from symconf.errors import InputError, LimitError
+
+MAX_MEGABYTES = 256
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def source_name(source: Any) -> str:
+    if isinstance(source, str | os.PathLike):
+        return "standard input" if source == "-" else os.fspath(source)
+    return str(getattr(source, "name", "the input"))
+
+
+def check_size(size: float, megabytes: float) -> None:
+    if size > megabytes * 2**20:
+        raise LimitError(
+            f"it holds more than {megabytes:g} MB, and reading takes up to 25 times that in "
+            "memory; raise --max-megabytes (max_megabytes in Python) if the machine has it"
+        )
+
+
+def read_bytes(source: Any, megabytes: float) -> bytes:
+    """The content of a path, of ``-`` or of an open file, unpacked if it is gzip."""
+    try:
+        if not isinstance(source, str | os.PathLike):
+            if not hasattr(source, "read"):
+                raise InputError(f"expected a path or an open file, not {type(source).__name__}")
+            content = _read_limited(source, megabytes)
+        elif source == "-":
+            content = _read_limited(sys.stdin.buffer, megabytes)
+        else:
+            with open(source, "rb") as file:
+                content = _read_limited(file, megabytes)
+        if content[:2] == b"\x1f\x8b":
+            content = _read_limited(gzip.GzipFile(fileobj=io.BytesIO(content)), megabytes)
+    except (OSError, EOFError, zlib.error, UnicodeError) as error:
+        raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from None
+    return content
+
+
+def _read_limited(file: Any, megabytes: float) -> bytes:
+    content = bytearray()
+    while block := file.read(2**22):
+        if isinstance(block, str):  # already decoded; the mark keeps it from being decoded anew
+            block = (block if content else "\ufeff" + block.lstrip("\ufeff")).encode()
+        content += block
+        check_size(len(content), megabytes)
+    return bytes(content)
+
+
+def decode(content: bytes, encoding: str | None) -> str:
+    """Text by its byte-order mark, or as UTF-8 or UTF-16, or else in the stated code page."""
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if marked is None and encoding is None and b"\0" in content[:200]:
+        marked = (
+            "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
+        )
+    try:
+        text = content.decode(marked or encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"{encoding!r} is not an encoding; try cp1252 or utf-8") from None
+    except UnicodeError as error:
+        if not marked and encoding:
+            raise InputError(f"it is not {encoding} text: {error}") from None
+        if marked or not isinstance(error, UnicodeDecodeError):
+            raise InputError(f"it is damaged, or not a text file: {error}") from None
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"line {line} is not UTF-8 (byte 0x{content[error.start]:02x}), and the file does not "
+            "say which code page it uses; pass --encoding, such as cp1252 for Western Windows"
+        ) from None
+    if "\0" in text:
+        raise InputError("it is not a text file: it holds NUL bytes")
+    return text.lstrip("\ufeff").rstrip("\x1a")

@@ -1,0 +1,92 @@
+"""From columns of text to numbers and categories, refusing what is ambiguous."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symconf.errors import InputError
+
+BLANKS = frozenset({"", "na", "nan", "n/a", "#n/a", "<na>"})
+_BLANK_NUMBERS = BLANKS | {"null", "none"}
+_PLAIN = r"[+-]?(?:[0-9]+{0}?[0-9]*|{0}[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_GROUPED = r"[+-]?[1-9][0-9]{{0,2}}(?:{1}[0-9]{{3}})+(?:{0}[0-9]*)?"
+_NUMBER = {
+    mark: (re.compile(_PLAIN.format(own)), re.compile(_GROUPED.format(own, other)))
+    for mark, own, other in ((".", r"\.", "[, '’\xa0\u202f]"), (",", ",", "[. '’\xa0\u202f]"))  # noqa: RUF001
+}
+_DRESSED = re.compile(
+    r"[-+(<>~$€£¥'\s]*[0-9][0-9.,\s]*[-%)$€£¥\s]*|[+-]?inf(inity)?", re.IGNORECASE
+)
+
+
+def _number(text: str, decimal: str) -> float | None:
+    text, (plain, grouped) = text.replace("\u2212", "-"), _NUMBER[decimal]
+    if not plain.fullmatch(text):
+        if not grouped.fullmatch(text):
+            return None
+        text = re.sub(rf"[^-+0-9{decimal}]", "", text)
+    return float(text.replace(",", "."))
+
+
+def looks_numeric(text: str) -> bool:
+    return any(_number(text, decimal) is not None for decimal in _NUMBER)
+
+
+def find_decimal(frame: pd.DataFrame, delimiter: str) -> str:
+    """The decimal mark that the numbers of a file show; 1,234 on its own shows neither."""
+    doubt, doubtful = None, ",." if delimiter == ";" else ","
+    for name, column in frame.items():
+        for text in column.unique():
+            if "," not in text and "." not in text:
+                continue
+            point, comma = _number(text, "."), _number(text, ",")
+            if (point is None) != (comma is None):
+                return "," if point is None else "."
+            if point != comma and doubt is None and any(mark in text for mark in doubtful):
+                line = (column == text).idxmax()
+                doubt = f"line {line}: {name} is {text!r}, which may be {point:g} or {comma:g}"
+    if doubt:
+        raise InputError(f"{doubt}; pass --decimal . or --decimal ,")
+    return "."
+
+
+def as_labels(column: pd.Series) -> pd.Series:
+    blanks = [text for text in column.unique() if text.casefold() in BLANKS]
+    return column.mask(column.isin(blanks)).astype("category")
+
+
+def as_values(column: pd.Series, decimal: str, *, strict: bool) -> pd.Series:
+    """Numbers if the column holds them, and categories if it does not.
+
+    A mixture is an error if half of it is numeric or, when ``strict``, if any of it is.
+    """
+    codes, texts = pd.factorize(column)
+    parsed: list[Any] = [_number(text, decimal) for text in texts]
+    blank = np.array([text.casefold() in _BLANK_NUMBERS for text in texts], dtype=bool)
+    numbers = np.array(parsed, dtype=float)
+    good = np.isfinite(numbers) | blank
+    if good.all():
+        return pd.Series(numbers[codes], index=column.index, name=column.name)
+    numeric = np.array([looks_numeric(t) or bool(_DRESSED.fullmatch(t)) for t in texts])[
+        codes
+    ].sum()
+    if numeric >= (1 if strict else (~blank[codes]).sum() / 2):
+        at = good[codes].argmin()
+        raise InputError(
+            f"line {column.index[at]}: {column.name} is {column.iloc[at]!r}, not a finite number"
+            f"{' with a decimal comma' * (decimal == ',')}; mend it, or pass "
+            f"--categorical {column.name} if the column holds labels"
+        )
+    return as_labels(column)
+
+
+def is_free_text(column: pd.Series) -> bool:
+    """Whether a categorical column has too many values, for its length, to be a category."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    levels, filled = len(column.cat.categories), int(column.count())
+    return levels == filled > 2 or (levels > 20 and levels > filled / 2)

@@ -1,0 +1,88 @@
+"""Writing results: whole or not at all, and with text that stays text."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from symconf.conformal import PredictionSets
+from symconf.errors import InputError
+
+_FORMULA = re.compile(r"(?![+-]?[0-9]*\.?[0-9]+(?:[eE][+-]?[0-9]+)?\Z)\s*[=+\-@]|[\t\r]")
+
+
+def check_output(path: Any, inputs: Iterable[Any] = ()) -> None:
+    """Refuse, before any work, an output that cannot be written or that is one of ``inputs``."""
+    target = Path(path)
+    if target.is_dir() or not target.resolve().parent.is_dir():
+        problem = "it is a folder" if target.is_dir() else "its folder does not exist"
+        raise InputError(f"cannot write {path}: {problem}")
+    for source in inputs if target.is_file() else ():
+        try:
+            same = os.path.samestat(target.stat(), os.stat(0 if source == "-" else source))
+        except OSError:
+            continue
+        if same:
+            raise InputError(f"{path} is one of the inputs; write the output somewhere else")
+
+
+@contextmanager
+def atomic_path(path: Any) -> Iterator[Path]:
+    """A scratch path that takes the place of ``path`` only if the block succeeds."""
+    check_output(path)
+    target = Path(path)
+    device = target.exists() and not target.is_file()
+    target = target if device else target.resolve()
+    scratch = target if device else target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    try:
+        yield scratch
+        if not device:
+            if target.exists():
+                scratch.chmod(target.stat().st_mode)
+            scratch.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if not device:
+            scratch.unlink(missing_ok=True)
+
+
+def write_sets(sets: PredictionSets | Iterable[PredictionSets], path: Any = "-") -> None:
+    """Write sets, or a stream of batches of them, as UTF-8 CSV to a file or standard output.
+
+    A label set is joined by ``|``. Text that a spreadsheet would run as a formula gets a leading
+    apostrophe.
+    """
+    batches = [sets] if isinstance(sets, PredictionSets) else sets
+    if path == "-":
+        _write(batches, sys.stdout)
+        return
+    with atomic_path(path) as scratch, open(scratch, "w", encoding="utf-8", newline="") as file:
+        _write(batches, file)
+
+
+def _write(batches: Iterable[PredictionSets], file: Any) -> None:
+    for k, batch in enumerate(batches):
+        frame = batch.to_frame().drop(columns="intervals", errors="ignore")
+        for name in frame:
+            if frame[name].dtype.kind not in "iufb":
+                codes, values = pd.factorize(frame[name])
+                texts = map(_join if name == "set" else str, values)
+                frame[name] = pd.Index([_as_text(text) for text in texts], dtype=object)[codes]
+        frame.to_csv(file, index=False, header=k == 0, lineterminator="\n")
+
+
+def _join(labels: Iterable[Any]) -> str:
+    return "|".join(re.sub(r"[|\\]", r"\\\g<0>", str(label)) for label in labels)
+
+
+def _as_text(text: str) -> str:
+    return "'" + text if _FORMULA.match(text) else text

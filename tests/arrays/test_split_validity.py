@@ -1,0 +1,88 @@
+"""Every relabelling of a small network through the whole pipeline, and variants that must fail."""
+
+import numpy as np
+import pytest
+from sklearn.neighbors import KNeighborsClassifier
+
+from symconf.arrays import SplitConformal
+from symconf.arrays._pairs import Pairs
+from tests.helpers import Nearest, assert_valid, network, pipeline_law
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize(("density", "levels"), [(1.0, None), (0.8, 4)])
+def test_edge_split(directed, density, levels):
+    data = network(5, directed=directed, density=density, levels=levels, seed=1)
+    assert_valid(pipeline_law(SplitConformal(Nearest(), random_state=0), data))
+
+
+def test_the_built_in_model():
+    assert_valid(pipeline_law(SplitConformal(random_state=0), network(5, directed=True)))
+
+
+@pytest.mark.parametrize("class_conditional", [False, True])
+@pytest.mark.parametrize("score", ["lac", "aps"])
+def test_labels(score, class_conditional):
+    model = SplitConformal(
+        KNeighborsClassifier(3, weights="distance"),
+        score=score,
+        class_conditional=class_conditional,
+        random_state=0,
+    )
+    assert_valid(pipeline_law(model, network(5, directed=True, levels=2)))
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_node_split(directed):
+    model = SplitConformal(Nearest(), split="node", n_blocks=3, random_state=0)
+    assert_valid(pipeline_law(model, network(6, directed=directed, density=0.9)))
+
+
+class CalibratesOnTraining(SplitConformal):
+    def _calibrate(self):
+        data = self._calibrating.data
+        self._calibrating = Pairs.at(data, np.flatnonzero(data.labelled))
+        super()._calibrate()
+
+    def scored(self, data):
+        return SplitConformal(**self.get_params(deep=False)).scored(data)
+
+
+def test_calibrating_on_training_pairs_is_caught():
+    law = pipeline_law(CalibratesOnTraining(Nearest(), random_state=0), network(5))
+    assert not law.is_superuniform
+
+
+def labelled_degrees(net, source, target):
+    """Counts a calibration pair in its own features, and a query not."""
+    data = net._data
+    degree = np.bincount(
+        np.append(data.source[data.labelled], data.target[data.labelled]), minlength=5
+    )
+    return {"degree": np.maximum(degree[source], degree[target])}
+
+
+class Sum:
+    def predict(self, X):
+        return 50 * (X["degree"] - 4)
+
+
+def test_degrees_from_the_labelled_pairs_alone_are_caught():
+    model = SplitConformal(
+        Sum(), prefit=True, network_covariates=[labelled_degrees], random_state=0
+    )
+    assert not pipeline_law(model, network(5)).is_superuniform
+
+
+class TrainsOnOwnBlocks(SplitConformal):
+    def _make_split(self, data):
+        split = super()._make_split(data)
+        split.training = [np.flatnonzero(data.labelled)] * len(split.training)
+        return split
+
+
+def test_a_node_split_that_trains_on_its_own_blocks_is_caught():
+    model = TrainsOnOwnBlocks(
+        Nearest(), split="node", n_blocks=3, network_covariates=[], random_state=0
+    )
+    assert not pipeline_law(model, network(5, directed=True)).is_superuniform

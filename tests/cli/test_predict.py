@@ -1,0 +1,105 @@
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.helpers import tables
+
+
+def test_the_demo(run):
+    result = run("demo")
+    assert result.exit_code == 0
+    assert all(text in result.stdout for text in ("Valjean", "Coverage reached", "finite-sample"))
+
+
+def test_one_row_for_each_query_in_input_order(run):
+    pairs, nodes = tables(15)
+    pairs = pairs.sample(frac=1, random_state=0)
+    pairs.iloc[::10, 2] = np.nan
+    files = {"pairs": pairs.to_csv(index=False), "nodes": nodes.to_csv(index=False)}
+    result = run("predict", "pairs.csv", "--nodes", "nodes.csv", **files)
+    table = pd.read_csv(io.StringIO(result.stdout))
+    assert list(table) == ["source", "target", "prediction", "lower", "upper", "guarantee"]
+    assert table.iloc[:, :2].to_numpy().tolist() == pairs.iloc[::10, :2].to_numpy().tolist()
+    assert set(table.guarantee) == {"finite-sample"}
+    assert "the response is taken to be y" in result.stderr
+    assert "probability at least 0.9" in result.stderr
+    assert run("predict", "pairs.csv", "--nodes", "nodes.csv", "-o", "out.csv").stdout == ""
+    assert Path("out.csv").read_text() == result.stdout
+    assert run("predict", "pairs.csv", "--nodes", "nodes.csv", "--seed", 1).stdout != result.stdout
+
+
+def test_labels_and_queries(run):
+    pairs = tables(15, levels=2)[0].drop(columns="w")[1:]
+    pairs.loc[1, "y"] = np.nan
+    result = run(
+        "predict",
+        "p.csv",
+        "--queries",
+        "q.csv",
+        p=pairs.to_csv(index=False),
+        q="source,target\nn0,n1\nn2,n0\n",
+    )
+    table = pd.read_csv(io.StringIO(result.stdout), dtype=str)
+    assert list(table) == ["source", "target", "prediction", "set", "guarantee"]
+    assert table.guarantee.tolist() == ["none", "finite-sample"]
+    assert set(table["set"]) <= {"0", "1", "0|1"}
+    assert "warning: no guarantee for 1 of 2 queries: the pair is missing" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["nothing.csv"], "nothing.csv: cannot read it"),
+        (["p.csv", "--alpha", 90], "alpha is the miss rate"),
+        (["p.csv", "--response", "z"], "no column 'z'"),
+        (["p.csv", "-o", "./p.csv"], "one of the inputs"),
+        (["p.csv", "-o", "no/out.csv"], "folder does not exist"),
+        (["p.csv", "--min", 5], "outside bounds"),
+        (["p.csv", "--jobs", 0], "n_jobs"),
+    ],
+)
+def test_bad_input_exits_with_one_message(run, arguments, message):
+    result = run("predict", *arguments, p="source,target,y\na,b,2\nb,c,\n")
+    assert (result.exit_code, result.stdout, result.stderr.count("error:")) == (2, "", 1)
+    assert message in result.stderr
+
+
+REAL = {
+    "gravity": ["flow", "--directed"],
+    "ir90s": ["exports", "--directed"],
+    "jonikas": ["double_mutant", "--drop", "expected", "--drop", "n_measurements"],
+    "davis": ["pkd"],
+    "lazega": ["friendship", "--directed"],
+}
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_real_data_with_a_tenth_blanked(run, real_data, name):
+    pairs, response = pd.read_csv(real_data / name / "pairs.csv"), REAL[name][0]
+    blank = np.random.default_rng(0).random(len(pairs)) < 0.1
+    text = pairs.assign(**{response: pairs[response].mask(blank)}).to_csv(index=False)
+    result = run(
+        "predict",
+        "p.csv",
+        "--nodes",
+        real_data / name / "nodes.csv",
+        "--response",
+        *REAL[name],
+        p=text,
+    )
+    table, truth = (
+        pd.read_csv(io.StringIO(result.stdout), dtype={"set": str}),
+        pairs[response][blank].to_numpy(),
+    )
+    assert set(table.guarantee) == {"finite-sample"}
+    if name == "lazega":
+        covered = [
+            str(label) in labels
+            for label, labels in zip(truth, table["set"].fillna(""), strict=True)
+        ]
+    else:
+        covered = (table.lower <= truth) & (truth <= table.upper)
+    assert 0.85 < np.mean(covered) < 0.95

@@ -1,0 +1,101 @@
+"""Small networks and models, and the exact law of a whole pipeline."""
+
+import itertools
+import warnings
+from contextlib import contextmanager
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+
+import symconf as sc
+from symconf.arrays import DyadicData
+
+
+class Zero:
+    """A prefit model with nothing but predict."""
+
+    def predict(self, X):
+        return np.zeros(len(X))
+
+
+class Column:
+    """A prefit model that returns some of its features."""
+
+    def __init__(self, names):
+        self.names = names
+
+    def predict(self, X):
+        return X[self.names].to_numpy()
+
+
+class Nearest:
+    """One nearest neighbour, ties to the first row: it overfits and depends on the row order."""
+
+    def fit(self, X, y):
+        self.X, self.y = X.to_numpy(float), np.asarray(y)
+        return self
+
+    def predict(self, X):
+        return self.y[np.abs(X.to_numpy(float)[:, None] - self.X).sum(axis=2).argmin(axis=1)]
+
+
+@contextmanager
+def quiet():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sc.SymconfWarning)
+        yield
+
+
+def tables(n, *, directed=False, density=1.0, seed=0, levels=None):
+    """A pairs frame and a nodes frame, with node effects in the response."""
+    rng = np.random.default_rng(seed)
+    choose = itertools.permutations if directed else itertools.combinations
+    ends = np.array(list(choose(range(n), 2)))
+    i, j = ends[np.sort(rng.permutation(len(ends))[: round(density * len(ends))])].T
+    x, effect, w = rng.normal(size=n), rng.normal(size=n), rng.normal(size=len(i))
+    y = x[i] + x[j] + effect[i] + effect[j] + w + rng.normal(size=len(i))
+    if levels:
+        y, x, w = pd.qcut(y, levels, labels=False) * 1.0, x.round(), w.round()
+    names = np.array([f"n{k}" for k in range(n)])
+    pairs = pd.DataFrame({"source": names[i], "target": names[j], "y": y, "w": w})
+    return pairs, pd.DataFrame({"node": names, "x": x})
+
+
+def network(n, *, directed=False, **options):
+    pairs, nodes = tables(n, directed=directed, **options)
+    return DyadicData.from_frame(pairs, "y", nodes=nodes, directed=directed)
+
+
+def star(y, **covariates):
+    """One pair for each response, with no structure to speak of."""
+    frame = pd.DataFrame({"source": "hub", "target": range(len(y)), "y": y, **covariates})
+    return DyadicData.from_frame(frame, "y")
+
+
+def pipeline_law(model, data, query=(0, 1)):
+    """Relabel the nodes in every way, withhold the pair that lands on the query, and fit anew.
+
+    The seeded split moves with the nodes; the law is conditional on the query being sampled and
+    not drawn for training, as in the theorem.
+    """
+    start = model.scored(data)
+    names = data.node_names
+    key = tuple if data.directed else frozenset
+    ranked = {key(names[list(pair)]) for pair in start.pvalues()}
+
+    def pvalue(element):
+        moved = data.relabel(element)
+        if key(moved.node_names[list(query)]) not in ranked:
+            return None
+        fitted, truth = model.hold_out(moved, query)
+        return fitted.pvalues([truth])[0]
+
+    with quiet():
+        return sc.verify.procedure_law(data.action(), pvalue)
+
+
+def assert_valid(law):
+    """Superuniform, and not merely because every p-value is 1."""
+    assert law.is_superuniform, law
+    assert min(law.cdf) <= Fraction(1, 2), law
