@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from symconf.errors import InputError, LimitError
+from symconf.groups._components import merge_orbits
 from symconf.groups._element import Element, read_images
 from symconf.groups._points import Labels, Orbit, Points, as_points
 from symconf.groups._tuples import Arrangements, Cells, Composite, Subsets
@@ -189,12 +190,7 @@ class GroupAction:
 
     @cached_property
     def _all_ids(self) -> Ints:
-        from scipy.sparse.csgraph import connected_components
-
-        count, component = connected_components(self._schreier_graph, connection="weak")
-        first = np.full(count, len(self.points))
-        np.minimum.at(first, component, self.points.positions())
-        return np.asarray(first[component])
+        return merge_orbits(self.points.positions(), (g.images for g in self.generators))
 
     def _ids(self, positions: Ints) -> Ints:
         return self._all_ids[positions]
