@@ -13,7 +13,7 @@ from symconf.errors import InputError, LimitError, SymconfError, SymconfWarning
 from symconf.groups import GroupAction
 
 if TYPE_CHECKING:
-    from symconf import arrays, datasets, io
+    from symconf import arrays, cyclic, datasets, io, masks
     from symconf.conformal import OrbitConformal
 
 __version__ = "0.1.0"
@@ -28,9 +28,11 @@ __all__ = [
     "SymconfWarning",
     "arrays",
     "conformal",
+    "cyclic",
     "datasets",
     "groups",
     "io",
+    "masks",
     "pvalue",
     "threshold",
     "verify",

@@ -137,7 +137,7 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
         model = copy.copy(self)
         model._hidden = 1
         action, rows, scores = model.fit(data)._complete_scores()
-        at = action.points.positions(np.column_stack([data.source, data.target])[rows])
+        at = action.points.positions(data.points[rows])
         sample = np.zeros(len(action.points.positions()), dtype=bool)
         values, strata = np.zeros((2, len(sample)))
         sample[at], values[at] = True, scores

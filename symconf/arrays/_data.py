@@ -219,6 +219,11 @@ class DyadicData:
         """The number of nodes."""
         return len(self._nodes)
 
+    @property
+    def points(self) -> Ints:
+        """The sampled pairs as points of `action`: a row of two node positions for each."""
+        return np.column_stack([self.source, self.target])
+
     @cached_property
     def labelled(self) -> Bools:
         """Which sampled pairs have a response."""

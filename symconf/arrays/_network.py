@@ -46,6 +46,14 @@ class Network:
     has_labels: bool = False
     _shared: dict[Any, Any] = field(default_factory=dict)
 
+    @classmethod
+    def from_data(cls, data: DyadicData) -> Network:
+        """The network with every labelled number as training, to try a covariate on."""
+        rows = data.labelled & (data.source != data.target)
+        y = data.response.cat.codes if hasattr(data.response, "cat") else data.response
+        ends = data.source[rows], data.target[rows]
+        return cls(data, data._nodes, *ends, y.to_numpy(float)[rows], y is not data.response)
+
     @property
     def n_nodes(self) -> int:
         """The number of nodes, new ones included."""

@@ -9,9 +9,8 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
+from symconf.conformal import common_levels
 from symconf.utils import Floats
-
-_MAX_LEVELS = 64
 
 
 class Encoder:
@@ -24,12 +23,7 @@ class Encoder:
                 if column.notna().any():
                     self.levels[name] = None
                 continue
-            # Levels tied in frequency are taken in the order of their names.
-            counts = column.dropna().astype(str).value_counts().sort_index()
-            common = (
-                counts[counts > 1].sort_values(ascending=False, kind="stable").index[:_MAX_LEVELS]
-            )
-            if len(common):
+            if len(common := common_levels(column)):
                 self.levels[name] = common
 
     def __call__(self, X: pd.DataFrame) -> Floats:

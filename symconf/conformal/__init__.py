@@ -5,9 +5,17 @@ Everything that the built-in plugins use is exported here, for outside plugins t
 
 from typing import TYPE_CHECKING, Any
 
+from symconf.conformal._affine import AffineResiduals, as_pieces, merge_ties
 from symconf.conformal._alpha import Alphas, exact_alpha, for_each_alpha
 from symconf.conformal._calibration import Batch, Calibration
-from symconf.conformal._estimators import fit_estimator, forecast_with, predict_raw, value_order
+from symconf.conformal._estimators import (
+    common_levels,
+    encode_linear,
+    fit_estimator,
+    forecast_with,
+    predict_raw,
+    value_order,
+)
 from symconf.conformal._functions import pvalue, sample_mask, threshold
 from symconf.conformal._guarantee import Guarantee, Guarantees
 from symconf.conformal._outcomes import Outcomes
@@ -33,6 +41,7 @@ __all__ = [
     "APS",
     "LAC",
     "Absolute",
+    "AffineResiduals",
     "Alphas",
     "Batch",
     "Calibration",
@@ -52,11 +61,15 @@ __all__ = [
     "Scored",
     "Signed",
     "Summary",
+    "as_pieces",
     "as_score",
+    "common_levels",
+    "encode_linear",
     "exact_alpha",
     "fit_estimator",
     "for_each_alpha",
     "forecast_with",
+    "merge_ties",
     "predict_raw",
     "pvalue",
     "sample_mask",

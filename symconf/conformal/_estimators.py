@@ -97,3 +97,34 @@ def _call(method: Callable[..., Any], X: Any, *more: Any) -> Any:
             f"the estimator failed: {error}\n"
             f"It was given {len(X):,} rows of {list(X.columns)}.{hint}"
         ) from error
+
+
+def encode_linear(X: Any, among: Any) -> Any:
+    """A frame as standardised floats for a linear model, judged by the rows ``among``.
+
+    A category becomes indicators of its repeated levels; a blank becomes the mean, with an
+    indicator. No response is used, so ``among`` may hold queries and calibration points alike.
+    """
+    import pandas as pd
+
+    columns = []
+    for _, values in X.items():
+        if values.dtype.kind in "mM":
+            values = (values - values[among].min()).dt.total_seconds()
+        if values.dtype.kind in "iufb":
+            columns.append(values.to_numpy(dtype=float, na_value=np.nan))
+            columns += [np.isnan(columns[-1]) * 1.0] * bool(values.hasnans)
+        else:
+            codes = common_levels(values[among]).get_indexer(pd.Index(values).astype(str))
+            columns += [(codes == level) * 1.0 for level in np.unique(codes[codes >= 0])]
+    varying = [c for c in columns if len(np.unique(c[among][~np.isnan(c[among])])) > 1]
+    table = np.array(varying).reshape(len(varying), len(X)).T
+    return np.nan_to_num(
+        (table - np.nanmean(table[among], axis=0)) / np.nanstd(table[among], axis=0)
+    )
+
+
+def common_levels(values: Any) -> Any:
+    """The levels, as text, that a built-in model tells apart: up to 64 that occur repeatedly."""
+    counts = values.dropna().astype(str).value_counts().sort_index()
+    return counts[counts > 1].sort_values(ascending=False, kind="stable").index[:64]

@@ -85,13 +85,16 @@ class OrbitConformal(BaseEstimator):  # type: ignore[misc]
         Args:
             y: A response for each point of the action; NaN or None at the queries.
             predictions: A row for each point, as `Forecast.from_array` reads it.
-            sample: The sampled points; by default all. Responses outside it are not used, and
-                a query outside it has no guarantee.
+            sample: The sampled points; by default all that ``y`` does not mask. Responses outside
+                it are not used, and a query outside it has no guarantee.
             classes: The labels that the columns of ``predictions`` stand for; by default a
                 frame's column names, or else 0, 1, 2, ...
             weights: A weight for each point.
         """
         sampled = sample_mask(self.action, sample)
+        if isinstance(y, np.ma.MaskedArray) and y.size == len(sampled):
+            hidden = np.ma.getmaskarray(y).ravel()
+            sampled, y = sampled & ~hidden, np.array(y.ravel().tolist(), dtype=object)
         n, table = len(sampled), np.ndim(predictions) == 2 and np.shape(predictions)[1] > 1
         if self.score != "auto":
             score = as_score(self.score)

@@ -1,0 +1,129 @@
+"""The built-in model: ridge regression on the covariates, then a mean of the neighbours.
+
+Several bandwidths and shrinkages compete, and the one with the least squared error on the sample,
+query included, is used. That choice treats all positions alike, so it costs no validity; and each
+error is a quadratic in the query's response, so the set stays exact.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from scipy import ndimage
+
+from symconf.conformal import AffineResiduals, encode_linear, merge_ties
+from symconf.cyclic._series import Series
+from symconf.utils import Bools, Floats
+
+BANDWIDTHS = (0.3, 1.0, 3.0, 9.0)
+_SHRINKAGES = (0.4, 0.7, 1.0)
+
+
+def neighbour_means(
+    values: Floats, present: Bools, shape: tuple[int, ...], bandwidth: float
+) -> Floats:
+    """For each row of ``values``, a kernel mean over the other present positions; 0 if none."""
+    own = np.vstack([values * present, present])
+    sums = own.reshape(-1, *shape)
+    for axis, size in enumerate(shape, 1):
+        reach = min(int(3 * bandwidth) + 2, (size - 1) // 2)
+        kernel = np.exp(-np.abs(np.arange(-reach, reach + 1)) / bandwidth)
+        sums = ndimage.correlate1d(sums, kernel, axis=axis, mode="wrap")
+    sums = sums.reshape(own.shape) - own
+    return np.asarray(sums[:-1] / np.maximum(sums[-1], 1e-3))
+
+
+class Smoother:
+    """Residuals of every competing model, for any sample."""
+
+    def __init__(self, series: Series) -> None:
+        self._series = series
+        self._design = encode_linear(series.X, series.sampled)
+        known = series.y[series.labelled]
+        self.centre = float(np.median(known)) if len(known) else 0.0
+        self._y = np.where(series.labelled, series.y - self.centre, 0.0)
+        self._tolerance = 1e-11 * float(np.abs(self._y).max())
+
+    def _residuals(self, values: Floats, present: Bools, neighbours: bool) -> Floats:
+        """By model, row of ``values`` and position."""
+        design = self._design - self._design[present].mean(axis=0)
+        values = values - values[:, present].mean(axis=1, keepdims=True)
+        gram = design[present].T @ design[present] + np.eye(design.shape[1])
+        plain = (
+            values - (design @ np.linalg.solve(gram, (values[:, present] @ design[present]).T)).T
+        )
+        models = [plain]
+        for bandwidth in BANDWIDTHS if neighbours else ():
+            means = neighbour_means(plain, present, self._series.shape, bandwidth)
+            models += [plain - shrinkage * means for shrinkage in _SHRINKAGES]
+        return np.array(models)
+
+    def scores(self) -> Floats:
+        """Each labelled position's absolute residual, under the best model for all of them."""
+        present = self._series.labelled
+        residuals = self._residuals(self._y[None], present, True)[:, 0] * present
+        scores = np.abs(residuals[_best((residuals**2).sum(axis=1))])
+        return merge_ties(scores, self._tolerance / 2)
+
+    def with_query(self, query: int, neighbours: bool) -> Candidates:
+        present, unit = self._series.labelled, np.arange(len(self._y)) == query
+        residuals = self._residuals(np.array([self._y, unit]), present | unit, neighbours)
+        order = np.append(np.flatnonzero(present), query)
+        return Candidates(
+            residuals[:, 0, order], residuals[:, 1, order], self.centre, self._tolerance
+        )
+
+
+def _best(errors: Floats) -> int:
+    return int(np.argmax(errors <= errors.min() * (1 + 1e-9)))
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Every model's residuals as affine functions of one query's response, less ``centre``."""
+
+    offset: Floats
+    slope: Floats
+    centre: float
+    tolerance: float
+
+    def _model(self, y: float) -> int:
+        return _best(((self.offset + self.slope * y) ** 2).sum(axis=1))
+
+    def _lines(self, model: int) -> AffineResiduals:
+        return AffineResiduals(self.offset[model], self.slope[model], self.tolerance)
+
+    @property
+    def prediction(self) -> float:
+        model = _best((self.offset[:, :-1] ** 2).sum(axis=1))
+        offset, slope = self.offset[model, -1], self.slope[model, -1]
+        return float(self.centre - (offset / slope if abs(slope) > 1e-9 else 0.0))
+
+    def pvalue(self, y: float) -> float:
+        return self._lines(self._model(y - self.centre)).pvalue(y - self.centre)
+
+    def accepted(self, alpha: Fraction) -> list[tuple[float, float]]:
+        products = (self.slope**2, 2 * self.slope * self.offset, self.offset**2)
+        errors = np.column_stack([product.sum(axis=1) for product in products])
+        first, second = np.triu_indices(len(errors), 1)
+        a, b, c = (errors[first] - errors[second]).T
+        with np.errstate(all="ignore"):  # where two models' errors cross; NaN if they do not
+            half = -(b + np.copysign(np.sqrt(b * b - 4 * a * c), b)) / 2
+            cuts = np.concatenate([half / a, c / half, [0.0]])
+        cuts = np.unique(cuts[np.abs(cuts) < 1e100])
+        reach = 1 + np.abs(cuts).max()
+        probes = np.concatenate([[-2 * reach], (cuts[1:] + cuts[:-1]) / 2, [2 * reach]])
+        winners = map(_best, np.abs(np.vander(probes, 3) @ errors.T))
+        edges, at, pieces = np.concatenate([[-np.inf], cuts, [np.inf]]), 0, []
+        for model, run in itertools.groupby(winners):
+            start, at = edges[at], at + len(list(run))
+            # The margin covers the candidates at which two models are tied within rounding.
+            low, high = (
+                end + sign * (1e-6 * abs(end) + 1e4 * self.tolerance)
+                for end, sign in ((start, -1), (edges[at], 1))
+            )
+            pieces += [(max(a, low), min(b, high)) for a, b in self._lines(model).accepted(alpha)]
+        return [(low + self.centre, high + self.centre) for low, high in pieces if low <= high]

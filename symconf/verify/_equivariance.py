@@ -1,0 +1,114 @@
+"""Whether a function's output moves with its input."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from symconf.errors import InputError
+from symconf.groups import Element, GroupAction
+from symconf.utils import Bools, RandomState, check_count, progress, seed_from
+from symconf.verify._verdict import Counterexample, Verdict
+
+
+def _move(data: Any, element: Element) -> Any:
+    if hasattr(data, "relabel"):
+        return data.relabel(element)
+    if isinstance(data, tuple):
+        return tuple(_move(part, element) for part in data)
+    if hasattr(data, "iloc"):
+        return data.iloc[element.move(np.arange(len(data)))].set_axis(data.index)
+    return element.move(data)
+
+
+def _aligned(action: GroupAction, output: Any) -> tuple[Bools, Any]:
+    """Which points have a value, and the values, in the order of the points."""
+    given = np.ones(len(action.points), dtype=bool)
+    if not isinstance(output, Mapping):
+        if np.shape(output)[:1] != given.shape:
+            raise InputError(
+                f"the function returned shape {np.shape(output)}; it must give a value for each "
+                f"of the {len(given)} points, or a dict from points to values"
+            )
+        return given, np.asarray(output)
+    at, values = action.points.positions(list(output)), np.asarray(list(output.values()))
+    table = np.zeros((len(given), *values.shape[1:]), dtype=values.dtype)
+    given[:], given[at], table[at] = False, True, values
+    return given, table
+
+
+def check_equivariance(
+    action: GroupAction,
+    function: Callable[[Any], Any],
+    data: Any,
+    *,
+    relabel: Callable[[Any, Element], Any] = _move,
+    tolerance: float = 1e-9,
+    limit: int = 720,
+    random_state: RandomState = 0,
+) -> Verdict:
+    """Check on given data that relabelling the input just relabels the output.
+
+    Args:
+        action: The group.
+        function: A model, a covariate or a score. From data it makes a value for each point, or
+            a dict for some of the points.
+        data: An array or frame with a row for each point, a tuple of these, or anything with a
+            ``relabel`` method, such as `DyadicData`.
+        relabel: For other data, how an element moves them.
+        tolerance: The difference, relative to the typical output, that counts as rounding.
+        limit: A larger group is tried on its generators and this many random elements.
+        random_state: The seed of those.
+
+    >>> import symconf as sc
+    >>> check_equivariance(sc.groups.cyclic(4), lambda y: y - np.roll(y, 1), np.arange(4))
+    holds for all 4 relabellings
+    >>> check_equivariance(sc.groups.cyclic(4), np.cumsum, np.arange(4)).counterexample.element
+    (0 1 2 3)
+    """
+    given, values = _aligned(action, function(data))
+    exhaustive = action.order() <= check_count(limit, "limit", 1)
+    rng = np.random.default_rng(seed_from(random_state))
+    elements: Iterable[Element] = (
+        action.elements()
+        if exhaustive
+        else (action.random_element(random_state=rng) for _ in range(limit))
+    )
+    total = action.order() if exhaustive else limit + len(action.generators)
+    # Generators come first: they make the simplest counterexamples.
+    for element in progress([*action.generators, *elements], "relabelling"):
+        now_given, now = _aligned(action, function(relabel(data, element)))
+        back = element.images
+        if (
+            wrong := (now_given[back] != given) | (given & _differ(values, now[back], tolerance))
+        ).any():
+            at = int(wrong.argmax())
+            before, after = (
+                v[k] if has[k] else "nothing"
+                for v, has, k in ((values, given, at), (now, now_given, back[at]))
+            )
+            text = (
+                f"point {action.points[at]!r} has {before}, but after the relabelling {element!r} "
+                f"its image {action.points[back[at]]!r} has {after}"
+            )
+            return Verdict(
+                total,
+                "relabellings",
+                exhaustive,
+                Counterexample(text, query=action.points[at], element=element),
+            )
+    return Verdict(total, "relabellings", exhaustive)
+
+
+def _differ(first: Any, second: Any, tolerance: float) -> Bools:
+    if first.shape != second.shape:
+        return np.ones(len(first), dtype=bool)
+    if first.dtype.kind == "f":
+        sizes = np.abs(first[np.isfinite(first) & (first != 0)])
+        scale = np.median(sizes) if len(sizes) else 0.0
+        same = np.isclose(first, second, rtol=tolerance, atol=tolerance * scale, equal_nan=True)
+    else:
+        same = first == second
+    return np.asarray(~same.reshape(len(first), -1).all(axis=1))

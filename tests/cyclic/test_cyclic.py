@@ -1,0 +1,157 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import Ridge
+
+import symconf as sc
+from symconf.cyclic import CyclicConformal, _gaps, _smoother
+from tests.helpers import Nearest, assert_valid, quiet
+
+
+def wave(n, seed=0, noise=0.2):
+    return np.sin(np.arange(n) * 6 * np.pi / n) + noise * np.random.default_rng(seed).normal(size=n)
+
+
+NOISY = wave(20, 1, noise=2)
+
+
+def blanked(y, where):
+    hidden = np.array(y, dtype=float)
+    hidden[where] = np.nan
+    return hidden
+
+
+def rotation_law(y, X=None, sample=None):
+    """The law at position 0, from the public interface alone."""
+    sample = np.ones(len(y), dtype=bool) if sample is None else sample
+
+    def procedure(g):
+        truth, moved = g.move(y), g.move(sample)
+        model = CyclicConformal().fit(
+            blanked(truth, 0), None if X is None else g.move(X), sample=moved
+        )
+        return model.pvalues(truth[:1])[0] if moved[0] else None
+
+    return sc.verify.procedure_law(sc.groups.dihedral(len(y)), procedure)
+
+
+@pytest.mark.parametrize("y", [NOISY, wave(20).round(), np.arange(20) % 5 == 0])
+@pytest.mark.parametrize("extras", [False, True])
+def test_every_rotation(y, extras):
+    more = {"X": wave(20, 1).round(1), "sample": np.arange(20) % 7 != 3} if extras else {}
+    assert_valid(rotation_law(y * 1.0, **more))
+
+
+def test_leaving_the_query_out_of_its_neighbours_scores_is_caught(monkeypatch):
+    honest = _smoother.Smoother.with_query
+
+    def without_query(self, query, neighbours):
+        candidates = honest(self, query, neighbours)
+        candidates.offset[:, :-1] = self._residuals(self._y[None], self._series.labelled, True)[
+            :, 0, self._series.labelled
+        ]
+        candidates.slope[:, :-1] = 0
+        return candidates
+
+    monkeypatch.setattr(_smoother.Smoother, "with_query", without_query)
+    assert not rotation_law(NOISY).is_superuniform
+
+
+@pytest.mark.parametrize("estimator", [None, Nearest()])
+@pytest.mark.parametrize("reflect", [False, True])
+@pytest.mark.parametrize(
+    "data",
+    [
+        wave(14),
+        (wave(12).round(), wave(12, 1)),
+        wave(20).reshape(4, 5),
+        np.ma.masked_greater(wave(14), 0.8),
+    ],
+)
+def test_conformance(estimator, reflect, data):
+    assert sc.verify.check_plugin(
+        CyclicConformal(estimator, reflect=reflect, random_state=0), data
+    ).exhaustive
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_exact_set_equals_refitting_at_each_candidate(seed):
+    y, X = wave(25, seed, noise=0.6), wave(25, 9, noise=2)
+    sets = CyclicConformal().fit(blanked(y, 3), X).predict(alpha=0.2)
+    for candidate in np.linspace(-4, 4, 81):
+        y[3] = candidate
+        assert sets.contains(candidate)[0] == (
+            CyclicConformal().fit(y, X).anomaly_pvalues()[3] > 0.2
+        )
+
+
+@pytest.mark.parametrize("estimator", [None, Ridge()])
+@pytest.mark.parametrize("shape", [(900,), (30, 30)])
+def test_sets_use_the_neighbours(estimator, shape):
+    y, hidden = wave(900).reshape(shape), np.random.default_rng(0).random(shape) < 0.15
+    sets = CyclicConformal(estimator, random_state=0).fit(blanked(y, hidden)).predict()
+    assert set(sets.guarantee.kind) == {"finite-sample"}
+    assert sets.contains(y[hidden]).mean() > 0.82
+    assert sets.width.mean() < 1
+
+
+def test_a_spike_has_the_smallest_pvalue():
+    y = wave(200)
+    y[50] += 2
+    pvalues = CyclicConformal().fit(blanked(y, 7)).anomaly_pvalues()
+    assert (pvalues[50], np.isnan(pvalues[7])) == (1 / 199, True)
+
+
+@pytest.mark.parametrize(
+    "where",
+    [
+        [4, 5],
+        [198, 199, 0, 1],
+        range(20, 60),
+        range(0, 200, 20),
+        [k for k in range(200) if k % 17 < 3],
+    ],
+)
+def test_gaps_and_patterns_have_no_guarantee(where):
+    model = CyclicConformal().fit(blanked(wave(200), list(where)))
+    with pytest.warns(sc.SymconfWarning, match="contiguous gap"):
+        assert set(model.predict().guarantee.kind) == {"none"}
+
+
+def test_isolated_queries_keep_theirs_beside_a_gap():
+    with quiet():
+        sets = CyclicConformal().fit(blanked(wave(200), [*range(10), 50, 123])).predict()
+    assert sets.guarantee.kind.tolist() == ["none"] * 10 + ["finite-sample"] * 2
+
+
+def test_random_withholding_is_seldom_taken_for_a_gap():
+    rng, everywhere = np.random.default_rng(0), np.ones(300, dtype=bool)
+    assert (
+        sum(_gaps.not_at_random(rng.random(300) < 0.2, everywhere).any() for _ in range(1000)) <= 2
+    )
+
+
+def test_bad_input():
+    for call, message in [
+        (lambda: CyclicConformal().fit([1, np.inf, 2]), "inf at position 1"),
+        (lambda: CyclicConformal().fit([1, 2, 3], [1, 2]), "does not fit"),
+        (lambda: CyclicConformal().fit([1, 2, 3]).predict(), "no NaN"),
+        (lambda: CyclicConformal().predict(), "not fitted"),
+        (lambda: CyclicConformal().fit(np.tile([1, np.nan], 20_000)), "pass an estimator"),
+    ]:
+        with pytest.raises(sc.SymconfError, match=message):
+            call()
+
+
+def test_the_circular_genome(real_data):
+    y = pd.read_csv(real_data / "ecoli_gc" / "series.csv").gc.to_numpy()
+    ours, plain, covered = [], [], []
+    for hidden in np.random.default_rng(0).permutation(1000).reshape(10, -1):
+        sets = CyclicConformal().fit(known := blanked(y, hidden)).predict()
+        free = sc.OrbitConformal(sc.groups.cyclic(1000), score="signed").calibrate(
+            known, np.zeros(1000)
+        )
+        covered += sets.contains(y[np.sort(hidden)]).tolist()
+        ours, plain = [*ours, *sets.width], [*plain, *free.predict().width]
+    assert np.mean(covered) == pytest.approx(0.9, abs=0.015)
+    assert np.mean(ours) < 0.95 * np.mean(plain)

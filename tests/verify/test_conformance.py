@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+
+import symconf as sc
+from symconf.arrays import Network, SplitConformal
+from symconf.conformal import Scored
+from symconf.verify import ConformanceError, check_equivariance, check_plugin
+from tests.helpers import Nearest, network
+
+Y = np.array([3.0, 1, 4, 1.5, 9])
+
+
+class Centred:
+    def scored(self, y):
+        return Scored(sc.groups.cyclic(len(y)), np.abs(y - y.mean()))
+
+    def relabel(self, y, element):
+        return element.move(y)
+
+    def hold_out(self, y, point):
+        hidden = np.where(np.arange(len(y)) == point, np.nan, y)
+        model = sc.OrbitConformal(sc.groups.cyclic(len(y)))
+        return model.calibrate(hidden, self.predictions(y, hidden)), y[point]
+
+    def predictions(self, y, hidden):
+        return np.full(len(y), y.mean())
+
+
+class Leaky(Centred):
+    def predictions(self, y, hidden):
+        return np.nan_to_num(hidden)
+
+
+class FixedWindow(Centred):
+    def scored(self, y):
+        return Scored(sc.groups.cyclic(len(y)), y, [0, 1, 2])
+
+
+class Positional(Centred):
+    def scored(self, y):
+        return Scored(sc.groups.cyclic(len(y)), np.cumsum(y))
+
+
+class Motionless(Centred):
+    def relabel(self, y, element):
+        return y
+
+
+class Unseeded(Centred):
+    def scored(self, y):
+        return Scored(sc.groups.cyclic(len(y)), np.random.default_rng().random(len(y)))
+
+
+class Global(Centred):
+    def scored(self, y):
+        return Scored(sc.groups.cyclic(len(y)), np.random.rand(len(y)))  # noqa: NPY002
+
+
+@pytest.mark.parametrize(
+    ("plugin", "message"),
+    [
+        (Leaky(), "not valid"),
+        (FixedWindow(), "not equivariant"),
+        (Positional(), "not equivariant"),
+        (Motionless(), "not equivariant"),
+        (Unseeded(), "fix the seed"),
+        (Global(), "global random"),
+        (object(), "needs the methods"),
+    ],
+)
+def test_each_kind_of_fault_is_caught(plugin, message):
+    assert check_plugin(Centred(), Y).exhaustive
+    with pytest.raises(ConformanceError, match=message):
+        check_plugin(plugin, Y)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize(
+    ("options", "n"),
+    [
+        ({}, 5),
+        ({"estimator": Nearest(), "score": "normalized"}, 5),
+        ({"estimator": Nearest(), "split": "node", "n_blocks": 3}, 6),
+    ],
+)
+def test_split_conformal_conforms(options, n, directed):
+    assert check_plugin(
+        SplitConformal(random_state=0, **options),
+        network(n, directed=directed, density=0.9),
+        limit=12,
+    )
+
+
+def test_a_covariate_that_reads_positions_is_shown_a_relabelling():
+    data = network(5, density=0.8)
+
+    def as_function(covariate):
+        return lambda d: dict(
+            zip(
+                map(tuple, d.points),
+                sum(covariate(Network.from_data(d), d.source, d.target).values()),
+                strict=True,
+            )
+        )
+
+    for covariate in (
+        sc.arrays.degrees,
+        sc.arrays.common_neighbors,
+        sc.arrays.node_means,
+        sc.arrays.common_links,
+    ):
+        assert (
+            repr(check_equivariance(data.action(), as_function(covariate), data))
+            == "holds for all 120 relabellings"
+        )
+    broken = as_function(lambda _, source, target: {"gap": target - source})
+    found = check_equivariance(data.action(), broken, data).counterexample
+    assert (
+        broken(data)[found.query] != broken(data.relabel(found.element))[found.element(found.query)]
+    )
+    assert "not a proof" in repr(
+        check_equivariance(sc.groups.symmetric(9), np.exp, np.arange(9.0), limit=5)
+    )
