@@ -23,6 +23,7 @@ from symconf.conformal import (
     Score,
     Scored,
     for_each_alpha,
+    sets_at,
 )
 from symconf.errors import InputError
 from symconf.groups import Element, GroupAction
@@ -64,6 +65,8 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
     bounds: Any
     class_conditional: bool
     random_state: RandomState
+    network_covariates: Any
+    n_jobs: int | None
     prefit = False
     _hidden = 0
 
@@ -99,7 +102,9 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
         self.data_ = data
         return self
 
-    def predict(self, queries: Any = None, *, alpha: Alphas = 0.1) -> Any:
+    def predict(
+        self, queries: Any = None, *, alpha: Alphas = 0.1, simultaneous: bool = False
+    ) -> Any:
         """A prediction set and its guarantee for each query.
 
         Args:
@@ -107,14 +112,16 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
                 pair covariates), or a list of pairs. By default the withheld pairs, in the order
                 of their rows.
             alpha: The miss rate. A sequence gives a list of results.
+            simultaneous: Make all the sets hold together, by sharing alpha among them.
 
         Returns:
             `IntervalSets` for numbers, `LabelSets` for labels.
         """
         for_each_alpha(alpha, float)
         pairs = self._read(queries)
-        claims, answer = self._claims(pairs), self._answer(pairs)
-        return for_each_alpha(alpha, lambda level: answer.sets(level, claims))
+        return sets_at(
+            alpha, self._claims(pairs), self._answer(pairs).sets, simultaneous=simultaneous
+        )
 
     def pvalues(self, y: Any, queries: Any = None) -> Floats:
         """The p-value of one candidate response for each query; a single value serves for all."""
@@ -195,8 +202,12 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
         ):
             warn(f"the missing pairs among the queries have no {lacking}, so these are left blank")
 
+    def _sampled_claims(self, pairs: Pairs) -> Guarantees:
+        """The guarantees that the queries have if they are withheld pairs."""
+        return Guarantees.repeat(SAMPLED, len(pairs))
+
     def _claims(self, pairs: Pairs) -> Guarantees:
-        claims = Guarantees.repeat(SAMPLED, len(pairs))
+        claims = self._sampled_claims(pairs)
         if (withheld := pairs.withheld).all():
             return claims
         claims = claims.where(~withheld, _LABELLED).where(pairs.row < 0, _MISSING)

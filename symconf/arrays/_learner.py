@@ -40,6 +40,14 @@ class Recipe:
     prefit: bool
     seed: int
 
+    def __post_init__(self) -> None:
+        paired = isinstance(self.estimator, tuple | list)
+        if paired and (len(self.estimator) != 2 or self.score.needs not in ("scale", "band")):
+            raise InputError(
+                "two estimators serve the normalized score (point, scale) or the quantile "
+                "score (low, high); any other score takes one"
+            )
+
 
 class Learner:
     """A recipe fitted to some training rows; it forecasts any other pairs."""
@@ -49,16 +57,11 @@ class Learner:
         self._features = Features(data, recipe.covariates, train, y, labels, recipe.seed)
         self._model = recipe.estimator
         if isinstance(self._model, tuple | list):
-            if len(self._model) != 2 or recipe.score.needs not in ("scale", "band"):
-                raise InputError(
-                    "two estimators serve the normalized score (point, scale) or the quantile "
-                    "score (low, high); any other score takes one"
-                )
             self._model = _Columns(*self._model)
         if not recipe.prefit:
             known = y[self._features.train.row]
             self._model = (
-                _fit(recipe, self._features.training_frame(), known) if len(train) else None
+                fit_model(recipe, self._features.training_frame(), known) if len(train) else None
             )
 
     def forecast(self, pairs: Pairs) -> Forecast:
@@ -110,7 +113,7 @@ class _Banded(_Columns):
         )
 
 
-def _fit(recipe: Recipe, X: pd.DataFrame, y: Floats) -> Any:
+def fit_model(recipe: Recipe, X: pd.DataFrame, y: Floats) -> Any:
     """One model whose output is what the score needs."""
     estimator, needs = recipe.estimator, recipe.score.needs
 

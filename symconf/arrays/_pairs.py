@@ -46,6 +46,18 @@ class Pairs:
             self.data, self.nodes, self.source[which], self.target[which], self.row[which], given
         )
 
+    def followed_by(self, others: Pairs) -> Pairs:
+        """These sampled pairs, then others, which may have new nodes and their own covariates."""
+        ends = (
+            np.append(getattr(self, name), getattr(others, name))
+            for name in ("source", "target", "row")
+        )
+        given = others.given
+        if given is not None:
+            given = given.reindex(range(-len(self), len(others))).reset_index(drop=True)
+        source, target, row = ends
+        return Pairs(self.data, others.nodes, source, target, row, given)
+
     @cached_property
     def keys(self) -> Keys:
         if (self.row >= 0).all():

@@ -14,7 +14,6 @@ from symconf.arrays._learner import Learner, Recipe
 from symconf.arrays._pairs import Pairs
 from symconf.arrays._splits import NodeSplit, OneModel, Split, edge_split
 from symconf.conformal import Batch, Calibration, Forecast, Score, as_score
-from symconf.errors import InputError
 from symconf.groups import GroupAction
 from symconf.utils import Floats, Ints, check_option, parallel_map
 
@@ -22,8 +21,6 @@ from symconf.utils import Floats, Ints, check_option, parallel_map
 class SplitBased(ArrayConformal):
     """Fit models to training pairs, and forecast all the other sampled pairs with them."""
 
-    network_covariates: Any
-    n_jobs: int | None
     split = "edge"
     train_size: Any = "auto"
     n_blocks = 4
@@ -94,10 +91,8 @@ class SplitBased(ArrayConformal):
 
     def _calibration_scores(self) -> Floats:
         pairs = self._calibrating
-        scores = self._calibration.scores(self._responses(pairs), self._batch(pairs))
-        if scores.shape[1] != 1:
-            raise InputError(f"this needs a score with one tail, and {self.score_!r} has more")
-        return scores[:, 0]
+        self._calibration.check_one_tail()
+        return self._calibration.scores(self._responses(pairs), self._batch(pairs))[:, 0]
 
     def _complete_scores(self) -> tuple[GroupAction, Ints, Floats]:
         return self._split.action, self._calibrating.row, self._calibration_scores()

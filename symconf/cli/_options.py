@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
@@ -13,7 +13,13 @@ from symconf.errors import InputError
 
 log = logging.getLogger("symconf")
 
-METHODS = {"split": "SplitConformal"}
+METHODS = {
+    "split": "SplitConformal",
+    "full": "FullConformal",
+    "row-column": "RowColumnConformal",
+    "column": "ColumnConformal",
+}
+_METHOD_OPTIONS = {"split": "split", "score": "score", "combine": "combine", "select_node": "node"}
 _SCORES = ["auto", "absolute", "signed", "normalized", "quantile", "lac", "aps"]
 _COLUMNS: dict[str, Any] = {"multiple": True, "metavar": "COLUMN"}
 
@@ -47,6 +53,12 @@ _SHARED = [
     click.option("--alpha", type=float, default=0.1, show_default=True, help="The miss rate."),
     click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True),
     click.option("--split", type=click.Choice(["edge", "node"]), help="[default: edge]"),
+    click.option(
+        "--combine",
+        type=click.Choice(["auto", "transport", "mean"]),
+        help="For row-column. [default: auto]",
+    ),
+    click.option("--select-node", metavar="NAME", help="For column. [default: the highest degree]"),
     click.option("--score", type=click.Choice(_SCORES), help="[default: auto]"),
     click.option("--min", "low", type=float, help="The least possible response."),
     click.option("--max", "high", type=float, help="The greatest possible response."),
@@ -124,18 +136,25 @@ def data_from(options: dict[str, Any]) -> Any:
     return data
 
 
-def model_from(method: str, options: dict[str, Any]) -> Any:
+def models_from(methods: Sequence[str], options: dict[str, Any]) -> dict[str, Any]:
+    """The chosen methods, each with the options that apply to it."""
     from symconf import arrays
 
-    model, bounds = getattr(arrays, METHODS[method])(), (options["low"], options["high"])
-    chosen = {
-        name: options[name] for name in ("split", "score", "n_jobs") if options[name] is not None
-    }
-    if foreign := [name for name in chosen if name not in model.get_params()]:
-        raise InputError(f"--{foreign[0]} does not apply to --method {method}")
-    return model.set_params(
-        random_state=options["seed"],
-        class_conditional=not options["marginal"],
-        bounds=None if bounds == (None, None) else bounds,
-        **chosen,
-    )
+    bounds, models = (options["low"], options["high"]), {}
+    for method in methods:
+        models[method] = getattr(arrays, METHODS[method])(
+            random_state=options["seed"],
+            class_conditional=not options["marginal"],
+            bounds=None if bounds == (None, None) else bounds,
+            n_jobs=options["n_jobs"],
+        )
+    for flag, parameter in _METHOD_OPTIONS.items():
+        if options[flag] is not None:
+            takers = [model for model in models.values() if parameter in model.get_params()]
+            if not takers:
+                raise InputError(
+                    f"--{flag.replace('_', '-')} does not apply to --method {methods[0]}"
+                )
+            for model in takers:
+                model.set_params(**{parameter: options[flag]})
+    return models

@@ -12,7 +12,7 @@ from symconf.cli._options import (
     data_from,
     dialect_from,
     log,
-    model_from,
+    models_from,
     shared_options,
 )
 from symconf.errors import InputError
@@ -22,8 +22,9 @@ from symconf.errors import InputError
 @click.option("--method", type=click.Choice(list(METHODS)), default="split", show_default=True)
 @click.option("--queries", metavar="FILE", help="Pairs to predict. [default: the withheld pairs]")
 @click.option("-o", "--output", default="-", metavar="FILE", help="[default: standard output]")
+@click.option("--simultaneous", is_flag=True, help="Make all the sets hold together.")
 @shared_options
-def predict(method: str, output: str, **options: Any) -> None:
+def predict(method: str, output: str, simultaneous: bool, **options: Any) -> None:
     """Write a prediction set and its guarantee for each query.
 
     PAIRS has columns source, target, the response and any pair covariates. A row with a blank
@@ -32,7 +33,7 @@ def predict(method: str, output: str, **options: Any) -> None:
     from symconf import io
 
     check_files(options, output)
-    model, data, queries = model_from(method, options), data_from(options), None
+    model, data, queries = models_from([method], options)[method], data_from(options), None
     if options["queries"]:
         queries = io.read_queries(options["queries"], data, dialect=dialect_from(options))
     elif not data.withheld.any():
@@ -40,7 +41,7 @@ def predict(method: str, output: str, **options: Any) -> None:
             "there is nothing to predict: leave the response blank in some rows, or list pairs "
             "with --queries; to see how well the sets cover, run `symconf evaluate`"
         )
-    sets = model.fit(data).predict(queries, alpha=options["alpha"])
+    sets = model.fit(data).predict(queries, alpha=options["alpha"], simultaneous=simultaneous)
     io.write_sets(sets, output)
     _report(sets)
 

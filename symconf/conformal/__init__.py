@@ -16,11 +16,13 @@ from symconf.conformal._estimators import (
     predict_raw,
     value_order,
 )
-from symconf.conformal._functions import pvalue, sample_mask, threshold
+from symconf.conformal._functions import points_needed, pvalue, sample_mask, threshold
 from symconf.conformal._guarantee import Guarantee, Guarantees
+from symconf.conformal._invert import invert
+from symconf.conformal._multiple import Selection, select, sets_at
 from symconf.conformal._outcomes import Outcomes
 from symconf.conformal._plugin import Plugin, Scored
-from symconf.conformal._ranker import Ranker
+from symconf.conformal._ranker import Ranker, above_alpha
 from symconf.conformal._scores import (
     APS,
     LAC,
@@ -59,8 +61,10 @@ __all__ = [
     "Ranker",
     "Score",
     "Scored",
+    "Selection",
     "Signed",
     "Summary",
+    "above_alpha",
     "as_pieces",
     "as_score",
     "common_levels",
@@ -69,10 +73,14 @@ __all__ = [
     "fit_estimator",
     "for_each_alpha",
     "forecast_with",
+    "invert",
     "merge_ties",
+    "points_needed",
     "predict_raw",
     "pvalue",
     "sample_mask",
+    "select",
+    "sets_at",
     "threshold",
     "value_order",
 ]

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from symconf.conformal._functions import points_needed
 from symconf.conformal._guarantee import Guarantees
 from symconf.conformal._invert import invert
 from symconf.conformal._outcomes import Outcomes
 from symconf.conformal._ranker import Ranker
 from symconf.conformal._scores import Forecast, Score, apply_score
 from symconf.conformal._sets import PredictionSets
-from symconf.utils import Floats, Ints, keyed_uniform, warn
+from symconf.errors import InputError
+from symconf.utils import Bools, Floats, Ints, keyed_uniform
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ class Calibration:
         seed: The seed of smoothing and of randomised scores.
         smooth: Break ties at random.
         total: A fixed denominator for weighted p-values; see `Ranker`.
+        outliers: Points whose score counts as infinite.
     """
 
     def __init__(
@@ -66,12 +67,15 @@ class Calibration:
         seed: int = 0,
         smooth: bool = False,
         total: float | None = None,
+        outliers: Bools | None = None,
     ) -> None:
         self.score, self.outcomes, self._seed, self._smooth = score, outcomes, seed, smooth
         strata = outcomes.strata(batch.orbits, y)
+        scores = self.scores(y, batch)
+        if outliers is not None:
+            scores[outliers] = np.inf
         self._rankers = [
-            Ranker(tail, strata, weights=batch.weights, total=total)
-            for tail in self.scores(y, batch).T
+            Ranker(tail, strata, weights=batch.weights, total=total) for tail in scores.T
         ]
 
     def scores(self, y: Any, batch: Batch) -> Floats:
@@ -95,39 +99,47 @@ class Calibration:
             y, least if len(self._rankers) == 1 else np.minimum(1, len(self._rankers) * least)
         )
 
+    @property
+    def ranker(self) -> Ranker:
+        """The ranker of the score's first tail."""
+        return self._rankers[0]
+
+    def check_one_tail(self) -> None:
+        """Refuse a score with several columns."""
+        if len(self._rankers) > 1:
+            raise InputError(f"this needs a score with one tail, and {self.score!r} has more")
+
+    def _limits(self, alpha: Fraction, batch: Batch) -> list[Floats]:
+        """The thresholds of each tail: once for numbers, and for labels once for each."""
+        share, options = alpha / len(self._rankers), self._options(batch)
+        return [
+            np.column_stack(
+                [ranker.thresholds(share, strata, **options) for ranker in self._rankers]
+            )
+            for strata in self.outcomes.candidate_strata(batch.orbits)
+        ]
+
+    def _within(self, limits: list[Floats], batch: Batch) -> Any:
+        if self.outcomes.classes is None:
+            return invert(self.score, limits[0], batch.forecast)
+        scores = (self.scores(np.full(len(batch), k), batch) for k in range(len(limits)))
+        return np.column_stack(
+            [(s <= limit).all(axis=1) for s, limit in zip(scores, limits, strict=True)]
+        )
+
+    def accepted(self, alpha: Fraction, batch: Batch) -> Any:
+        """The responses whose p-value is above ``alpha``, as `Outcomes.sets` takes them."""
+        return self._within(self._limits(alpha, batch), batch)
+
     def sets(
         self, alpha: Fraction, batch: Batch, claims: Guarantees, queries: Mapping[str, Any]
     ) -> PredictionSets:
-        """For each query, the responses whose p-value is above ``alpha``."""
-        outcomes, share, options = self.outcomes, alpha / len(self._rankers), self._options(batch)
-
-        def limits(strata: Ints) -> Floats:
-            return np.column_stack([r.thresholds(share, strata, **options) for r in self._rankers])
-
-        if outcomes.classes is None:
-            thresholds, counts = limits(batch.orbits), self._rankers[0].counts(batch.orbits)
-            accepted: Any = invert(self.score, thresholds, batch.forecast)
-            unbounded, sizes = (thresholds == np.inf).any(axis=1), counts
-        else:
-            columns = []
-            for label in range(len(outcomes.classes)):
-                y = np.full(len(batch), label)
-                strata = outcomes.strata(batch.orbits, y)
-                thresholds = limits(strata)
-                kept = (self.scores(y, batch) <= thresholds).all(axis=1)
-                columns.append(
-                    (kept, (thresholds == np.inf).all(axis=1), self._rankers[0].counts(strata))
-                )
-            accepted, unbounded, sizes = map(np.column_stack, zip(*columns, strict=True))
-            counts = sizes.sum(axis=1) if outcomes.by_class else sizes[:, 0]
-        outcomes.warn_if_few(share, sizes, unbounded)
-        if (heavy := unbounded & (sizes >= points_needed(share))).any():
-            warn(
-                f"{heavy.reshape(len(batch), -1).any(axis=1).sum():,} of {len(batch):,} sets have "
-                "an infinite threshold: the query's own weight, or calibration points with an "
-                "infinite score, make up more than alpha of its orbit"
-            )
-        return outcomes.sets(
+        """Those responses as sets with guarantees, and a warning for any that reject nothing."""
+        limits, share = self._limits(alpha, batch), alpha / len(self._rankers)
+        unbounded = np.column_stack([(limit == np.inf).any(axis=1) for limit in limits])
+        counts = self.outcomes.count_peers(share, self.ranker, batch.orbits, unbounded)
+        accepted = self._within(limits, batch)
+        return self.outcomes.sets(
             batch.forecast.point,
             accepted,
             alpha=alpha,

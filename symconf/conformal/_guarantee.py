@@ -21,7 +21,8 @@ class Guarantee:
         conditional_on: The event that the coverage probability is conditional on.
         assumption: What the claim rests on; for kind ``"none"``, why there is no claim.
         n_calibration: The number of points that the query was ranked among.
-        alpha: The miss rate.
+        alpha: The miss rate of this set.
+        family: For simultaneous sets, how many there are; alpha is shared among them.
 
     >>> print(Guarantee("none", assumption="the pair was never sampled", n_calibration=40))
     No guarantee covers this set (40 calibration points). The pair was never sampled.
@@ -32,6 +33,7 @@ class Guarantee:
     assumption: str = ""
     n_calibration: int = 0
     alpha: float = 0.1
+    family: int = 1
 
     def __post_init__(self) -> None:
         check_option(self.kind, "kind", ("finite-sample", "asymptotic", "none"))
@@ -42,8 +44,11 @@ class Guarantee:
             reason = self.assumption[:1].upper() + self.assumption[1:]
             return f"No guarantee covers this set ({count}). {reason}."
         limit = " in the limit of a large network" * (self.kind == "asymptotic")
+        what = "The set holds the true value"
+        if self.family > 1:
+            what = f"All those of the {self.family:,} sets that have a guarantee hold their true values"
         return (
-            f"The set holds the true value with probability at least {1 - self.alpha:.10g}{limit}, "
+            f"{what} with probability at least {1 - self.alpha * self.family:.10g}{limit}, "
             f"given that {self.conditional_on} ({self.kind}, {count}). "
             f"This assumes that {self.assumption}."
         )
@@ -65,6 +70,10 @@ class Guarantees(Sequence[Guarantee]):
         return Guarantees(
             [*self._table, guarantee], np.where(chosen, len(self._table), self._codes)
         )
+
+    def in_family(self, size: int) -> Guarantees:
+        """A copy for simultaneous sets."""
+        return Guarantees([replace(each, family=size) for each in self._table], self._codes)
 
     def measured(self, alpha: float, counts: Ints, also_given: str = "") -> Guarantees:
         """A copy that records the miss rate, each query's calibration size, and a further event."""

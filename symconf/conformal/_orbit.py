@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from symconf.conformal._alpha import Alphas, for_each_alpha
+from symconf.conformal._alpha import Alphas
 from symconf.conformal._calibration import Batch, Calibration
 from symconf.conformal._functions import sample_mask
 from symconf.conformal._guarantee import Guarantee, Guarantees
+from symconf.conformal._multiple import sets_at
 from symconf.conformal._outcomes import Outcomes
 from symconf.conformal._ranker import check_weights
 from symconf.conformal._scores import Forecast, Score, as_score
@@ -122,15 +123,18 @@ class OrbitConformal(BaseEstimator):  # type: ignore[misc]
         self._claims = claims.where(~sampled[~known], _UNSAMPLED)
         return self
 
-    def predict(self, alpha: Alphas = 0.1) -> Any:
+    def predict(self, alpha: Alphas = 0.1, *, simultaneous: bool = False) -> Any:
         """The `PredictionSets` of the queries, in the order of the points.
 
-        A sequence of alphas gives a list.
+        A sequence of alphas gives a list. With ``simultaneous``, all sets hold together.
         """
         batch = self._queries()
         names = {"point": [self.action.points[k] for k in batch.keys.tolist()]}
-        return for_each_alpha(
-            alpha, lambda a: self.calibration_.sets(a, batch, self._claims, names)
+        return sets_at(
+            alpha,
+            self._claims,
+            lambda level, claims: self.calibration_.sets(level, batch, claims, names),
+            simultaneous=simultaneous,
         )
 
     def pvalues(self, y: Any) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 
 from symconf.conformal._functions import points_needed
 from symconf.conformal._guarantee import Guarantees
+from symconf.conformal._ranker import Ranker
 from symconf.conformal._sets import IntervalSets, LabelSets, PredictionSets, label_codes
 from symconf.errors import InputError
 from symconf.utils import Bools, Floats, Ints, as_floats, warn
@@ -100,19 +101,36 @@ class Outcomes:
             return LabelSets(point, self.classes, accepted, guarantee, queries)
         return IntervalSets(point, accepted, guarantee, queries, self.bounds)
 
-    def warn_if_few(self, alpha: Fraction, counts: Ints, unbounded: Bools) -> None:
-        """Explain sets that reject nothing. For labels, the arrays have a column for each."""
-        needed = points_needed(alpha)
-        if not (few := unbounded & (counts < needed)).any():
-            return
-        what, among = "are infinite", "their orbit has"
-        if self.classes is not None and self.by_class:
-            names = ", ".join(repr(self.classes[k]) for k in np.flatnonzero(few.any(axis=0))[:5])
-            what, among = f"cannot rule out {names}", "with that label, their orbit has"
-        elif self.classes is not None:
-            what = "hold every label"
-        affected = few.reshape(len(few), -1).any(axis=1).sum()
-        warn(
-            f"{affected:,} of {len(few):,} sets {what}: this alpha needs at least {needed} "
-            f"calibration points, and {among} as few as {counts[few].min()}"
-        )
+    def candidate_strata(self, orbits: Ints) -> list[Ints]:
+        """The queries' strata: once for numbers, and for labels once for each."""
+        return [self.strata(orbits, k) for k in range(len(self.classes or [0]))]
+
+    def count_peers(
+        self, alpha: Fraction, ranker: Ranker, orbits: Ints, unbounded: Bools | None = None
+    ) -> Ints:
+        """Each query's number of calibration points, with a warning where they are too few.
+
+        ``unbounded`` says which thresholds are infinite, with a column for each candidate stratum;
+        by default, those with too few points.
+        """
+        sizes = np.column_stack([ranker.counts(strata) for strata in self.candidate_strata(orbits)])
+        few = sizes < points_needed(alpha)
+        unbounded = few if unbounded is None else unbounded
+        if (few := few & unbounded).any():
+            what, among = "hold every label" if self.classes else "are infinite", "their orbit has"
+            if self.classes and self.by_class:
+                names = ", ".join(
+                    repr(self.classes[k]) for k in np.flatnonzero(few.any(axis=0))[:5]
+                )
+                what, among = f"cannot rule out {names}", "with that label, their orbit has"
+            warn(
+                f"{few.any(axis=1).sum():,} of {len(few):,} sets {what}: this alpha needs at least "
+                f"{points_needed(alpha)} calibration points, and {among} as few as "
+                f"{sizes[few].min()}"
+            )
+        if heavy := (unbounded & ~few).any(axis=1).sum():
+            warn(
+                f"{heavy:,} of {len(few):,} sets have an infinite threshold: the query's own "
+                "weight, or points with an infinite score, make up more than alpha of its orbit"
+            )
+        return np.asarray(sizes.sum(axis=1) if self.by_class else sizes[:, 0])

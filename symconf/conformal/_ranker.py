@@ -20,7 +20,7 @@ import numpy as np
 
 from symconf.conformal._alpha import Alpha, exact_alpha
 from symconf.errors import InputError
-from symconf.utils import Floats, Ints, as_floats
+from symconf.utils import Bools, Floats, Ints, as_floats
 
 
 def check_weights(weights: Any, name: str, size: int) -> Floats:
@@ -30,6 +30,12 @@ def check_weights(weights: Any, name: str, size: int) -> Floats:
         place = int(array.argmin())
         raise InputError(f"{name} holds the negative weight {array[place]} at position {place}")
     return array
+
+
+def above_alpha(above: Ints, size: Ints, alpha: Fraction) -> Bools:
+    """Whether each p-value ``above / size``, from `Ranker.tally`, is above alpha; exactly."""
+    sizes, which = np.unique(size, return_inverse=True)
+    return np.asarray(above > np.array([int(alpha * n) for n in sizes.tolist()], dtype=int)[which])
 
 
 class Ranker:
@@ -71,11 +77,23 @@ class Ranker:
         """The number of calibration points in each query's orbit."""
         return np.diff(self._edges)[self._slots(orbits)]
 
-    def tally(self, scores: Any, orbits: Any = None) -> tuple[Ints, Ints]:
-        """For each query, the unweighted p-value as its numerator and its denominator."""
+    def tally(
+        self, scores: Any, orbits: Any = None, *, changes: tuple[Ints, Floats, Floats] | None = None
+    ) -> tuple[Ints, Ints]:
+        """For each query, the unweighted p-value as its numerator and its denominator.
+
+        Where a query alters some scores of its orbit, ``changes`` lists for each such score the
+        query's number, the old value and the new one.
+        """
         scores, slots = self._queries(scores, orbits)
         start, end = self._edges[slots], self._edges[slots + 1]
-        return end - self._search(scores, slots, "left") + 1, end - start + 1
+        above = end - self._search(scores, slots, "left") + 1
+        if changes is not None:
+            query, own = changes[0], scores[changes[0]]
+            shift = (changes[2] >= own).view(np.int8) - (changes[1] >= own).view(np.int8)
+            moved = np.flatnonzero(shift)
+            above = above + np.bincount(query[moved], shift[moved], len(scores)).astype(int)
+        return np.clip(above, 1, end - start + 1), end - start + 1
 
     def pvalues(
         self, scores: Any, orbits: Any = None, *, weights: Any = 1.0, noise: Any = None

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from symconf.conformal import Alphas, Guarantee, Guarantees, Outcomes, Scored, for_each_alpha
+from symconf.conformal import Alphas, Guarantee, Guarantees, Outcomes, Scored, sets_at
 from symconf.cyclic._gaps import not_at_random
 from symconf.cyclic._routes import FullRoute, SplitRoute
 from symconf.cyclic._series import Series
@@ -111,12 +111,20 @@ class CyclicConformal(BaseEstimator):  # type: ignore[misc]
         self._series, self.action_ = series, series.action
         return self
 
-    def predict(self, alpha: Alphas = 0.1) -> Any:
-        """The `IntervalSets` of the queries, in order. A sequence of alphas gives a list."""
+    def predict(self, alpha: Alphas = 0.1, *, simultaneous: bool = False) -> Any:
+        """The `IntervalSets` of the queries, in order.
+
+        A sequence of alphas gives a list. With ``simultaneous``, all sets hold together.
+        """
         route = self._fitted()
         if not len(self._claims):
             raise InputError("there is nothing to predict: y has no NaN")
-        return for_each_alpha(alpha, lambda level: route.sets(level, self._claims, self._names))
+        return sets_at(
+            alpha,
+            self._claims,
+            lambda level, claims: route.sets(level, claims, self._names),
+            simultaneous=simultaneous,
+        )
 
     def pvalues(self, y: Any) -> Floats:
         """The p-value of one candidate response for each query."""

@@ -14,6 +14,7 @@ from symconf.conformal import (
     Guarantees,
     Outcomes,
     PredictionSets,
+    Ranker,
     as_pieces,
     as_score,
     fit_estimator,
@@ -63,8 +64,8 @@ class FullRoute:
             return candidates.prediction, candidates.accepted(alpha)
 
         results = parallel_map(solve, self._queries, "queries", self._n_jobs)
-        counts = np.full(len(results), self.ranked.sum())
-        self._outcomes.warn_if_few(alpha, counts, np.ones(len(results), dtype=bool))
+        peers = Ranker(np.zeros(self.ranked.sum()))
+        counts = self._outcomes.count_peers(alpha, peers, np.zeros(len(results), dtype=int))
         point, pieces = np.array([r[0] for r in results]), as_pieces([r[1] for r in results])
         return self._outcomes.sets(
             point, pieces, alpha=alpha, counts=counts, claims=claims, queries=names

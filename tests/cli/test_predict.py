@@ -103,3 +103,23 @@ def test_real_data_with_a_tenth_blanked(run, real_data, name):
     else:
         covered = (table.lower <= truth) & (truth <= table.upper)
     assert 0.85 < np.mean(covered) < 0.95
+
+
+@pytest.mark.parametrize("levels", [None, 2])
+@pytest.mark.parametrize(
+    ("options", "note"),
+    [
+        (["--method", "full"], "186 calibration points"),
+        (["--method", "row-column"], "combined by transport"),
+        (["--method", "row-column", "--combine", "mean", "--split", "node"], "finite-sample"),
+        (["--method", "column", "--select-node", "n0"], "the selected node is 'n0'"),
+        (["--simultaneous"], "the 4 sets"),
+    ],
+)
+def test_methods(run, options, note, levels):
+    pairs = tables(20, levels=levels)[0]
+    pairs.loc[[0, 50, 100, 150], "y"] = np.nan
+    result = run("predict", "p.csv", *options, p=pairs.to_csv(index=False))
+    table = pd.read_csv(io.StringIO(result.stdout))
+    assert (len(table), table.guarantee[0], "set" in table) == (4, "finite-sample", bool(levels))
+    assert note in result.stderr
