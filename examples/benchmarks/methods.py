@@ -36,7 +36,8 @@ def transport(n):
         assert model.predict(queries[:1])[0] == sets[0]
     print(
         f"transport, {sets.guarantee[0].n_calibration:,} calibration pairs: {own[0]:.3f} s for the "
-        f"query (median of ten {np.median(own):.3f} s) after {once:.1f} s once; {len(solves)} fresh "
+        f"query (median of ten {np.median(own):.3f} s) after {once:.1f} s once; {len(solves)} "
+        "fresh "
         f"solves {sum(solves):.0f} s; ratio {sum(solves) / own[0]:.0f}"
     )
 
@@ -46,7 +47,9 @@ def mean_on_gravity():
     model = RowColumnConformal(combine="mean", random_state=0)
     fit = seconds(lambda: SplitConformal(train_size=0.5, random_state=0).fit(data))
     answer = seconds(model.fit(data).predict)
-    print(f"mean, gravity: {answer:.3f} s for all queries, fit {fit:.3f} s; ratio {answer / fit:.2f}")
+    print(
+        f"mean, gravity: {answer:.3f} s for all queries, fit {fit:.3f} s; ratio {answer / fit:.2f}"
+    )
 
 
 def closed_form():

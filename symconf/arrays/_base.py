@@ -15,6 +15,7 @@ from sklearn.base import BaseEstimator
 from symconf.arrays._data import DyadicData
 from symconf.arrays._pairs import Pairs, read_queries
 from symconf.arrays._task import read_task
+from symconf.arrays._withholding import find_bias
 from symconf.conformal import (
     Alphas,
     Guarantee,
@@ -29,7 +30,7 @@ from symconf.errors import InputError
 from symconf.groups import Element, GroupAction
 from symconf.utils import Floats, Ints, RandomState, check_count, seed_from, warn
 
-SAMPLED = Guarantee(
+_SAMPLED = Guarantee(
     "finite-sample",
     "the pair is sampled",
     "the network and its sampling keep their law when nodes are relabelled, and that the pair "
@@ -38,9 +39,9 @@ SAMPLED = Guarantee(
 _MISSING = Guarantee(
     "none",
     assumption="the pair is missing, not withheld: pairs that were never sampled can differ from "
-    "the sampled ones in any way",
+    "the sampled ones in any way; WeightedConformal (--method weighted) allows for that",
 )
-NEW_NODE = Guarantee(
+_NEW_NODE = Guarantee(
     "none", assumption="the pair has a new node, one in no sampled pair, so nothing calibrates it"
 )
 _LABELLED = Guarantee(
@@ -64,6 +65,7 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
     score: str | Score
     bounds: Any
     class_conditional: bool
+    check_withheld: bool
     random_state: RandomState
     network_covariates: Any
     n_jobs: int | None
@@ -90,10 +92,11 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
             raise InputError("prefit=True needs a fitted estimator")
         self.__dict__.pop("data_", None)
         self._seed = seed_from(self.random_state)
+        data, named = self._prepare(data)
         self._outcomes, score, self._y = read_task(
             data.response,
             self.estimator,
-            self.score,
+            named,
             prefit=self.prefit,
             class_conditional=self.class_conditional,
             bounds=self.bounds,
@@ -118,10 +121,7 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
             `IntervalSets` for numbers, `LabelSets` for labels.
         """
         for_each_alpha(alpha, float)
-        pairs = self._read(queries)
-        return sets_at(
-            alpha, self._claims(pairs), self._answer(pairs).sets, simultaneous=simultaneous
-        )
+        return self._predict(self._read(queries), alpha, simultaneous)
 
     def pvalues(self, y: Any, queries: Any = None) -> Floats:
         """The p-value of one candidate response for each query; a single value serves for all."""
@@ -164,6 +164,10 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
 
     # What a method supplies.
 
+    def _prepare(self, data: DyadicData) -> tuple[DyadicData, str | Score]:
+        """The data and the score to go on with."""
+        return data, self.score
+
     def _fit(self, data: DyadicData, score: Score | None) -> None:
         raise NotImplementedError
 
@@ -192,23 +196,38 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
             raise InputError(
                 "there is nothing to predict: leave some responses blank, or pass queries"
             )
-        self._check_covariates(pairs)
         return pairs
 
+    def _predict(self, pairs: Pairs, alpha: Alphas, simultaneous: bool = False) -> Any:
+        claims = self._claims(pairs)
+        return sets_at(alpha, claims, self._answer(pairs).sets, simultaneous=simultaneous)
+
     def _check_covariates(self, pairs: Pairs) -> None:
-        given = () if pairs.given is None else pairs.given.columns
-        if (pairs.row < 0).any() and (
-            lacking := [c for c in self.data_.pair_covariates if c not in given]
-        ):
+        if lacking := pairs.lacking_covariates:
             warn(f"the missing pairs among the queries have no {lacking}, so these are left blank")
 
+    def _check_withholding(self, pairs: Pairs, action: GroupAction) -> None:
+        """Note whether the withheld among these pairs are clearly not a random part of an orbit."""
+        testable = self.check_withheld and pairs.data.withheld.sum() > 1
+        self._bias = find_bias(pairs, pairs.orbits(action), self._seed) if testable else None
+
     def _sampled_claims(self, pairs: Pairs) -> Guarantees:
-        """The guarantees that the queries have if they are withheld pairs."""
-        return Guarantees.repeat(SAMPLED, len(pairs))
+        """The guarantees that the queries have if they were withheld at random."""
+        return Guarantees.repeat(_SAMPLED, len(pairs))
+
+    def _missing_claims(self, claims: Guarantees, pairs: Pairs) -> Guarantees:
+        return claims.where(pairs.row < 0, _MISSING)
 
     def _claims(self, pairs: Pairs) -> Guarantees:
+        self._check_covariates(pairs)
         claims = self._sampled_claims(pairs)
+        if self._bias:
+            reason = (
+                f"the blank rows were not withheld at random: {self._bias}. If they were never "
+                "observed, use WeightedConformal (--method weighted)"
+            )
+            claims = claims.where(claims.kind != "none", Guarantee("none", assumption=reason))
         if (withheld := pairs.withheld).all():
             return claims
-        claims = claims.where(~withheld, _LABELLED).where(pairs.row < 0, _MISSING)
-        return claims.where(pairs.has_new_node, NEW_NODE)
+        claims = self._missing_claims(claims.where(~withheld, _LABELLED), pairs)
+        return claims.where(pairs.has_new_node, _NEW_NODE)

@@ -15,6 +15,7 @@ from symconf.arrays._split_based import SplitBased
 from symconf.arrays._splits import OneModel, Split, trainable
 from symconf.conformal import Guarantee, Guarantees, Score
 from symconf.errors import InputError
+from symconf.groups import GroupAction
 from symconf.utils import RandomState, as_floats, check_count, keyed_uniform, near_match
 
 _OUTSIDE = Guarantee(
@@ -44,6 +45,7 @@ class ColumnConformal(SplitBased):
         bounds: As in `SplitConformal`.
         class_conditional: As in `SplitConformal`.
         smooth: As in `SplitConformal`.
+        check_withheld: As in `SplitConformal`.
         random_state: As in `SplitConformal`.
         n_jobs: As in `SplitConformal`.
 
@@ -68,6 +70,7 @@ class ColumnConformal(SplitBased):
         bounds: tuple[float | None, float | None] | None = None,
         class_conditional: bool = True,
         smooth: bool = False,
+        check_withheld: bool = True,
         random_state: RandomState = None,
         n_jobs: int | None = None,
     ) -> None:
@@ -111,6 +114,9 @@ class ColumnConformal(SplitBased):
         )
         split.ranked = inside
         return split
+
+    def _exchangeable(self, data: DyadicData) -> tuple[Pairs, GroupAction]:
+        return Pairs.at(data, np.flatnonzero(self._split.ranked)), self._split.action
 
     def _sampled_claims(self, pairs: Pairs) -> Guarantees:
         claim = Guarantee(

@@ -49,6 +49,7 @@ class FullConformal(ArrayConformal):
         network_covariates: As in `SplitConformal`; they are shown no responses.
         bounds: As in `SplitConformal`.
         class_conditional: As in `SplitConformal`.
+        check_withheld: As in `SplitConformal`.
         random_state: As in `SplitConformal`.
         n_jobs: As in `SplitConformal`.
 
@@ -68,6 +69,7 @@ class FullConformal(ArrayConformal):
         network_covariates: Any = "auto",
         bounds: tuple[float | None, float | None] | None = None,
         class_conditional: bool = True,
+        check_withheld: bool = True,
         random_state: RandomState = None,
         n_jobs: int | None = None,
     ) -> None:
@@ -83,9 +85,10 @@ class FullConformal(ArrayConformal):
             data, covariates, np.zeros(0, dtype=int), self._y, False, self._seed
         )
         self._sampled = Pairs.at(data, np.argsort(data._keys))
-        self._table, self._route = self._prepare(self._sampled)
+        self._table, self._route = self._tabulate(self._sampled)
+        self._check_withholding(self._sampled, data.action())
 
-    def _prepare(self, pairs: Pairs) -> tuple[Table, ClosedForm | Refit]:
+    def _tabulate(self, pairs: Pairs) -> tuple[Table, ClosedForm | Refit]:
         X, data, sampled = self._features.frame(pairs), pairs.data, pairs.row >= 0
         y = np.where(sampled, self._y[pairs.row], np.nan)
         table = Table(X, y, pairs.orbits(data.action()), pairs.keys, pairs.source != pairs.target)
@@ -121,7 +124,7 @@ class FullConformal(ArrayConformal):
         table, route, outcomes = self._table, self._route, self._outcomes
         at = np.argsort(self._sampled.row)[pairs.row]
         if (missing := pairs.row < 0).any():
-            table, route = self._prepare(self._sampled.followed_by(pairs[missing]))
+            table, route = self._tabulate(Pairs.concatenate([self._sampled, pairs[missing]]))
             at[missing] = len(self._sampled) + np.arange(missing.sum())
 
         def sets(alpha: Fraction, claims: Guarantees) -> PredictionSets:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from symconf.arrays._data import DyadicData
 from symconf.arrays._features import Features
+from symconf.arrays._model import NetworkClassifier, NetworkRegressor
 from symconf.arrays._network import NetworkCovariate
 from symconf.arrays._pairs import Pairs
 from symconf.arrays._trees import TreeClassifier, Trees
@@ -26,7 +27,7 @@ from symconf.conformal import (
 from symconf.errors import InputError
 from symconf.utils import Floats, Ints, as_floats, progress
 
-_CHUNK = 1 << 19
+_CHUNK = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Recipe:
     covariates: Sequence[NetworkCovariate]
     prefit: bool
     seed: int
+    by_node: bool = True
+    """Whether queries can share nodes with training pairs."""
 
     def __post_init__(self) -> None:
         paired = isinstance(self.estimator, tuple | list)
@@ -53,32 +56,46 @@ class Learner:
     """A recipe fitted to some training rows; it forecasts any other pairs."""
 
     def __init__(self, recipe: Recipe, data: DyadicData, y: Floats, train: Ints) -> None:
-        self._recipe, labels = recipe, recipe.classes is not None
-        self._features = Features(data, recipe.covariates, train, y, labels, recipe.seed)
-        self._model = recipe.estimator
-        if isinstance(self._model, tuple | list):
-            self._model = _Columns(*self._model)
-        if not recipe.prefit:
-            known = y[self._features.train.row]
+        self._recipe, classes = recipe, recipe.classes
+        self._features = Features(
+            data, recipe.covariates, train, y, classes is not None, recipe.seed
+        )
+        self._model, pairs = recipe.estimator, self._features.train
+        if recipe.prefit:
             self._model = (
-                fit_model(recipe, self._features.training_frame(), known) if len(train) else None
+                _Columns(*self._model) if isinstance(self._model, tuple | list) else self._model
             )
+        elif not len(train):
+            self._model = None
+        elif recipe.estimator is not None:
+            self._model = fit_model(recipe, self._features.training_frame(), y[pairs.row])
+        else:
+            known = pairs, self._features.training_frame(), y[pairs.row]
+            if classes is None:
+                self._model = NetworkRegressor(
+                    *known, _levels(recipe.score), recipe.by_node, recipe.seed
+                )
+            else:
+                self._model = NetworkClassifier(*known, len(classes), recipe.by_node, recipe.seed)
 
     def forecast(self, pairs: Pairs) -> Forecast:
-        needs, classes = self._recipe.score.needs, self._recipe.classes
+        starts = progress(range(0, max(len(pairs), 1), _CHUNK), "predicting")
+        return Forecast.concatenate([self._forecast(pairs[k : k + _CHUNK]) for k in starts])
+
+    def _forecast(self, pairs: Pairs) -> Forecast:
+        classes, ones = self._recipe.classes, np.ones(len(pairs))
         if self._model is None or not len(pairs):
-            ones = np.ones(len(pairs))
             if classes is not None:
                 return Forecast(np.full((len(pairs), len(classes)), 1 / len(classes)))
-            extra = {"scale": {"scale": ones}, "band": {"low": -ones, "high": ones}}.get(needs, {})
-            return Forecast(0 * ones, **extra)
-        parts = [
-            forecast_with(
-                self._model, self._features.frame(pairs[start : start + _CHUNK]), needs, classes
-            )
-            for start in progress(range(0, len(pairs), _CHUNK), "predicting")
-        ]
-        return Forecast.concatenate(parts)
+            return Forecast(0 * ones, ones, -ones, ones, -np.inf * ones, np.inf * ones)
+        X = self._features.frame(pairs)
+        if isinstance(self._model, NetworkRegressor | NetworkClassifier):
+            return self._model.forecast(pairs, X)
+        return forecast_with(self._model, X, self._recipe.score.needs, classes)
+
+
+def _levels(score: Score) -> tuple[float, float]:
+    return getattr(score, "levels", Quantile().levels)
 
 
 class _Columns:
@@ -136,6 +153,5 @@ def fit_model(recipe: Recipe, X: pd.DataFrame, y: Floats) -> Any:
     if needs == "scale":
         floor = 0.1 * float(np.abs(residual).mean()) or 1.0
         return _Scaled(model, fit(for_scale, X, np.abs(residual)), floor)
-    levels = getattr(recipe.score, "levels", Quantile().levels)
-    below, above = (fit(Trees(quantile=level), X, residual) for level in levels)
+    below, above = (fit(Trees(quantile=level), X, residual) for level in _levels(recipe.score))
     return _Banded(below, model, above)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -46,17 +47,30 @@ class Pairs:
             self.data, self.nodes, self.source[which], self.target[which], self.row[which], given
         )
 
-    def followed_by(self, others: Pairs) -> Pairs:
-        """These sampled pairs, then others, which may have new nodes and their own covariates."""
-        ends = (
-            np.append(getattr(self, name), getattr(others, name))
+    @classmethod
+    def concatenate(cls, parts: Sequence[Pairs]) -> Pairs:
+        """Batches one after another; only the last may have new nodes of its own."""
+        source, target, row = (
+            np.concatenate([getattr(p, name) for p in parts])
             for name in ("source", "target", "row")
         )
-        given = others.given
-        if given is not None:
-            given = given.reindex(range(-len(self), len(others))).reset_index(drop=True)
-        source, target, row = ends
-        return Pairs(self.data, others.nodes, source, target, row, given)
+        frames = [pd.DataFrame(index=range(len(p))) if p.given is None else p.given for p in parts]
+        return cls(
+            parts[-1].data,
+            parts[-1].nodes,
+            source,
+            target,
+            row,
+            pd.concat(frames, ignore_index=True),
+        )
+
+    @property
+    def lacking_covariates(self) -> list[Any]:
+        """The pair covariates that the missing pairs among these came without."""
+        given = () if self.given is None else self.given.columns
+        return [
+            name for name in self.data.pair_covariates if name not in given and (self.row < 0).any()
+        ]
 
     @cached_property
     def keys(self) -> Keys:

@@ -48,6 +48,7 @@ class RowColumnConformal(SplitBased):
         network_covariates: As in `SplitConformal`.
         bounds: As in `SplitConformal`.
         class_conditional: As in `SplitConformal`.
+        check_withheld: As in `SplitConformal`.
         random_state: As in `SplitConformal`.
         n_jobs: As in `SplitConformal`.
 
@@ -75,6 +76,7 @@ class RowColumnConformal(SplitBased):
         network_covariates: Any = "auto",
         bounds: tuple[float | None, float | None] | None = None,
         class_conditional: bool = True,
+        check_withheld: bool = True,
         random_state: RandomState = None,
         n_jobs: int | None = None,
     ) -> None:

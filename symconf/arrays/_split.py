@@ -22,7 +22,8 @@ class SplitConformal(SplitBased):
         split: ``"edge"`` trains on a random share of the pairs. ``"node"`` cuts the nodes into
             blocks, and for the pairs between two blocks trains on the nodes outside them.
         score: ``"auto"``, ``"absolute"``, ``"signed"``, ``"normalized"``, ``"quantile"``,
-            ``"lac"``, ``"aps"``, or a `Score`.
+            ``"stretch"``, ``"lac"``, ``"aps"``, or a `Score`. Auto is LAC for labels, stretch for
+            the built-in model, and otherwise absolute.
         prefit: The estimator was fitted to other data, and every labelled pair calibrates.
         train_size: The share that trains under an edge split. ``"auto"`` calibrates on 15% of the
             labelled pairs, but on at least 500 or half of them, whichever is fewer.
@@ -33,6 +34,8 @@ class SplitConformal(SplitBased):
         class_conditional: For labels, cover each class on its own. A marginal set on a sparse
             network can be "no link" everywhere.
         smooth: Break ties at random, for coverage of exactly 1 - alpha.
+        check_withheld: Test whether the withheld pairs look like a random part of the sample, and
+            give no guarantee if they clearly do not. It errs in at most 1 run in 1,000.
         random_state: The seed of everything random, the estimator's unset seeds included.
         n_jobs: The number of joblib workers. Results do not depend on it.
 
@@ -56,6 +59,7 @@ class SplitConformal(SplitBased):
         bounds: tuple[float | None, float | None] | None = None,
         class_conditional: bool = True,
         smooth: bool = False,
+        check_withheld: bool = True,
         random_state: RandomState = None,
         n_jobs: int | None = None,
     ) -> None:

@@ -35,13 +35,17 @@ class SplitBased(ArrayConformal):
         return edge_split(data, self.train_size, self._seed, self._hidden)
 
     def _recipe(self, score: Score | None) -> Recipe:
-        # Under a node split no training response says anything about a query's nodes.
-        default = () if self.prefit else STRUCTURAL + FROM_RESPONSES * (self.split == "edge")
-        covariates = choose_covariates(self.network_covariates, default)
-        score = score or as_score("absolute")
-        return Recipe(
-            self.estimator, score, self._outcomes.classes, covariates, self.prefit, self._seed
+        # Under a node split no training response says anything about a query's nodes, and the
+        # built-in model for numbers learns more from the responses than node means hold.
+        classes, built_in, by_node = (
+            self._outcomes.classes,
+            self.estimator is None,
+            self.split == "edge",
         )
+        default = STRUCTURAL + FROM_RESPONSES * (by_node and not (built_in and classes is None))
+        covariates = choose_covariates(self.network_covariates, () if self.prefit else default)
+        score = score or as_score("stretch" if built_in else "absolute")
+        return Recipe(self.estimator, score, classes, covariates, self.prefit, self._seed, by_node)
 
     def _fit(self, data: DyadicData, score: Score | None) -> None:
         self._split, recipe = self._make_split(data), self._recipe(score)
@@ -57,6 +61,11 @@ class SplitBased(ArrayConformal):
         self._forecasts = self._forecast(Pairs.at(data, rows))
         self._calibrating = Pairs.at(data, rows[data.labelled[rows]])
         self._calibrate()
+        self._check_withholding(*self._exchangeable(data))
+
+    def _exchangeable(self, data: DyadicData) -> tuple[Pairs, GroupAction]:
+        """The pairs among which the withheld should be random, within the orbits of an action."""
+        return Pairs.at(data, np.arange(len(data))), data.action()
 
     def _calibrate(self) -> None:
         y, batch = self._responses(self._calibrating), self._batch(self._calibrating)

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
-from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
+from symconf.arrays._boosting import boost
 from symconf.conformal import common_levels
 from symconf.utils import Floats
 
@@ -52,21 +52,16 @@ class Trees(BaseEstimator):  # type: ignore[misc]
         self.quantile = quantile
         self.random_state = random_state
 
-    def _booster(self, **options: Any) -> Any:
-        loss = "squared_error" if self.quantile is None else "quantile"
-        return HistGradientBoostingRegressor(loss=loss, quantile=self.quantile, **options)
+    def _options(self) -> dict[str, Any]:
+        return {} if self.quantile is None else {"loss": "quantile", "quantile": self.quantile}
 
     def fit(self, X: pd.DataFrame, y: Any) -> Self:
         self.encoder_ = Encoder(X)
-        size = len(y)
-        self.booster_ = self._booster(
-            max_iter=int(np.clip(np.sqrt(size), 25, 100)),
-            max_leaf_nodes=int(np.clip(np.sqrt(size) / 4, 4, 31)),
-            min_samples_leaf=int(np.clip(size // 10, 2, 20)),
-            early_stopping=False,
-            categorical_features=self.encoder_.categorical,
-            random_state=self.random_state,
-        ).fit(self.encoder_(X), y)
+        options = {"categorical_features": self.encoder_.categorical, **self._options()}
+        rounds = int(np.clip(np.sqrt(len(y)), 25, 100))
+        self.booster_ = boost(
+            self.encoder_(X), y, 16, 30, max_iter=rounds, random_state=self.random_state, **options
+        )
         return self
 
     def predict(self, X: pd.DataFrame) -> Any:
@@ -76,8 +71,8 @@ class Trees(BaseEstimator):  # type: ignore[misc]
 class TreeClassifier(Trees):
     """Boosted trees for labels."""
 
-    def _booster(self, **options: Any) -> Any:
-        return HistGradientBoostingClassifier(l2_regularization=1.0, **options)
+    def _options(self) -> dict[str, Any]:
+        return {"labels": True, "l2_regularization": 1.0}
 
     @property
     def classes_(self) -> Any:

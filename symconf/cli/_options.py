@@ -18,9 +18,27 @@ METHODS = {
     "full": "FullConformal",
     "row-column": "RowColumnConformal",
     "column": "ColumnConformal",
+    "weighted": "WeightedConformal",
 }
-_METHOD_OPTIONS = {"split": "split", "score": "score", "combine": "combine", "select_node": "node"}
-_SCORES = ["auto", "absolute", "signed", "normalized", "quantile", "lac", "aps"]
+_METHOD_OPTIONS = {
+    "split": "split",
+    "score": "score",
+    "combine": "combine",
+    "select_node": "node",
+    "graphon": "graphon",
+    "withheld": "withheld",
+}
+_SCORES = [
+    "auto",
+    "absolute",
+    "signed",
+    "normalized",
+    "quantile",
+    "stretch",
+    "lac",
+    "aps",
+    "conditional",
+]
 _COLUMNS: dict[str, Any] = {"multiple": True, "metavar": "COLUMN"}
 
 _SHARED = [
@@ -59,6 +77,16 @@ _SHARED = [
         help="For row-column. [default: auto]",
     ),
     click.option("--select-node", metavar="NAME", help="For column. [default: the highest degree]"),
+    click.option(
+        "--graphon",
+        type=click.Choice(["auto", "spectral", "degree", "usvt", "smoothing"]),
+        help="For weighted. [default: auto]",
+    ),
+    click.option(
+        "--withheld",
+        type=click.Choice(["auto", "sampled", "missing"]),
+        help="For weighted: what blank rows are. [default: auto]",
+    ),
     click.option("--score", type=click.Choice(_SCORES), help="[default: auto]"),
     click.option("--min", "low", type=float, help="The least possible response."),
     click.option("--max", "high", type=float, help="The greatest possible response."),

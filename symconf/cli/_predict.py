@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import click
@@ -15,16 +17,27 @@ from symconf.cli._options import (
     models_from,
     shared_options,
 )
+from symconf.conformal import Guarantee, Guarantees
 from symconf.errors import InputError
 
 
 @click.command()
 @click.option("--method", type=click.Choice(list(METHODS)), default="split", show_default=True)
-@click.option("--queries", metavar="FILE", help="Pairs to predict. [default: the withheld pairs]")
-@click.option("-o", "--output", default="-", metavar="FILE", help="[default: standard output]")
+@click.option(
+    "--queries",
+    metavar="FILE",
+    help="Pairs to predict. [default: the withheld pairs; for weighted, the missing ones]",
+)
+@click.option(
+    "--top",
+    type=click.IntRange(min=1),
+    metavar="K",
+    help="For weighted: only the K highest predictions.",
+)
 @click.option("--simultaneous", is_flag=True, help="Make all the sets hold together.")
+@click.option("-o", "--output", default="-", metavar="FILE", help="[default: standard output]")
 @shared_options
-def predict(method: str, output: str, simultaneous: bool, **options: Any) -> None:
+def predict(method: str, output: str, top: int | None, simultaneous: bool, **options: Any) -> None:
     """Write a prediction set and its guarantee for each query.
 
     PAIRS has columns source, target, the response and any pair covariates. A row with a blank
@@ -33,23 +46,43 @@ def predict(method: str, output: str, simultaneous: bool, **options: Any) -> Non
     from symconf import io
 
     check_files(options, output)
-    model, data, queries = models_from([method], options)[method], data_from(options), None
+    if top and (method != "weighted" or options["queries"] or simultaneous):
+        raise InputError(
+            "--top goes with --method weighted, and not with --queries or --simultaneous"
+        )
+    model, data = models_from([method], options)[method], data_from(options)
+    queries, alpha = None, options["alpha"]
     if options["queries"]:
         queries = io.read_queries(options["queries"], data, dialect=dialect_from(options))
-    elif not data.withheld.any():
+        if method == "weighted" and set(data.pair_covariates) <= set(queries):
+            model.set_params(pair_covariates=True)
+    elif not data.withheld.any() and not (method == "weighted" and data.n_missing):
         raise InputError(
             "there is nothing to predict: leave the response blank in some rows, or list pairs "
             "with --queries; to see how well the sets cover, run `symconf evaluate`"
         )
-    sets = model.fit(data).predict(queries, alpha=options["alpha"], simultaneous=simultaneous)
-    io.write_sets(sets, output)
-    _report(sets)
+    model.fit(data)
+    if top:
+        batches = [model.predict_top(top, alpha=alpha)]
+    elif method == "weighted" and queries is None and not simultaneous:
+        batches = model.predict_chunks(alpha=alpha)
+    else:
+        batches = [model.predict(queries, alpha=alpha, simultaneous=simultaneous)]
+    io.write_sets(_reported(batches), output)
 
 
-def _report(sets: Any) -> None:
-    for line in repr(sets.guarantee).splitlines():
+def _reported(batches: Iterable[Any]) -> Iterator[Any]:
+    """Pass the batches on, and after the last say what they came to."""
+    claims: Counter[Guarantee] = Counter()
+    empty = gaps = 0
+    for sets in batches:
+        claims += sets.guarantee.summary()
+        empty += int(sets.is_empty.sum())
+        gaps += int((sets.width < sets.upper - sets.lower).sum()) if hasattr(sets, "upper") else 0
+        yield sets
+    for line in Guarantees.describe(claims).splitlines():
         log.info(line)
-    if empty := int(sets.is_empty.sum()):
+    if empty:
         log.info(f"{empty:,} sets are empty, and are written as blanks")
-    if hasattr(sets, "upper") and (gaps := int((sets.width < sets.upper - sets.lower).sum())):
+    if gaps:
         log.info(f"{gaps:,} sets are unions of intervals; lower and upper span their gaps")

@@ -32,6 +32,7 @@ from symconf.conformal._scores import (
     Quantile,
     Score,
     Signed,
+    Stretch,
     as_score,
 )
 from symconf.conformal._sets import IntervalSets, LabelSets, PredictionSets, Summary
@@ -63,6 +64,7 @@ __all__ = [
     "Scored",
     "Selection",
     "Signed",
+    "Stretch",
     "Summary",
     "above_alpha",
     "as_pieces",

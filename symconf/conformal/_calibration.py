@@ -53,7 +53,7 @@ class Calibration:
         batch: Those points.
         seed: The seed of smoothing and of randomised scores.
         smooth: Break ties at random.
-        total: A fixed denominator for weighted p-values; see `Ranker`.
+        totals: Fixed denominators for weighted p-values; see `Ranker`.
         outliers: Points whose score counts as infinite.
     """
 
@@ -66,7 +66,7 @@ class Calibration:
         *,
         seed: int = 0,
         smooth: bool = False,
-        total: float | None = None,
+        totals: Mapping[int, float] | None = None,
         outliers: Bools | None = None,
     ) -> None:
         self.score, self.outcomes, self._seed, self._smooth = score, outcomes, seed, smooth
@@ -75,7 +75,7 @@ class Calibration:
         if outliers is not None:
             scores[outliers] = np.inf
         self._rankers = [
-            Ranker(tail, strata, weights=batch.weights, total=total) for tail in scores.T
+            Ranker(tail, strata, weights=batch.weights, totals=totals) for tail in scores.T
         ]
 
     def scores(self, y: Any, batch: Batch) -> Floats:

@@ -46,7 +46,10 @@ class Guarantee:
         limit = " in the limit of a large network" * (self.kind == "asymptotic")
         what = "The set holds the true value"
         if self.family > 1:
-            what = f"All those of the {self.family:,} sets that have a guarantee hold their true values"
+            what = (
+                f"All those of the {self.family:,} sets that have a guarantee "
+                "hold their true values"
+            )
         return (
             f"{what} with probability at least {1 - self.alpha * self.family:.10g}{limit}, "
             f"given that {self.conditional_on} ({self.kind}, {count}). "
@@ -126,9 +129,13 @@ class Guarantees(Sequence[Guarantee]):
         return isinstance(other, Sequence) and list(self) == list(other)
 
     def __repr__(self) -> str:
-        """Each distinct claim once, with its smallest calibration size."""
+        return self.describe(self.summary())
+
+    @staticmethod
+    def describe(summary: Counter[Guarantee]) -> str:
+        """A `summary` in words: a line for each claim, with its range of calibration sizes."""
         claims: dict[Guarantee, list[tuple[int, int]]] = {}
-        for each, count in self.summary().items():
+        for each, count in summary.items():
             claims.setdefault(replace(each, n_calibration=0), []).append(
                 (each.n_calibration, count)
             )

@@ -12,6 +12,7 @@ when p > alpha, and that comparison is exact.
 from __future__ import annotations
 
 import bisect
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -45,7 +46,7 @@ class Ranker:
         scores: One for each calibration point; larger is stranger.
         orbits: Their orbits, from `GroupAction.orbit_ids`. By default there is one.
         weights: Their weights.
-        total: A fixed denominator in place of W + v.
+        totals: For some orbits, a fixed denominator in place of W + v.
 
     >>> ranker = Ranker([1, 2, 3, 10, 20, 30], orbits=[0, 0, 0, 7, 7, 7])
     >>> ranker.thresholds(0.25, [0, 7]).tolist(), ranker.pvalues([5, 5], [0, 7]).tolist()
@@ -53,14 +54,19 @@ class Ranker:
     """
 
     def __init__(
-        self, scores: Any, orbits: Any = None, *, weights: Any = None, total: float | None = None
+        self,
+        scores: Any,
+        orbits: Any = None,
+        *,
+        weights: Any = None,
+        totals: Mapping[int, float] | None = None,
     ) -> None:
         scores = as_floats(scores, "scores", allow_inf=True)
         n = len(scores)
         orbits = np.zeros(n, dtype=np.int64) if orbits is None else np.asarray(orbits)
         if orbits.shape != (n,):
             raise InputError(f"orbits has shape {orbits.shape}, but there are {n} scores")
-        self._total, self._weights = total, None
+        self._weights = None
         if weights is None and (orbits == orbits[:1]).all():
             self._scores = np.sort(scores)
         else:
@@ -72,6 +78,9 @@ class Ranker:
         self._orbits = orbits[starts]
         # Slot k is the run edges[k]:edges[k + 1]. A last, empty slot serves every other orbit.
         self._edges = np.concatenate([starts, [n, n]])
+        self._totals = np.full(len(starts) + 1, np.nan)
+        if totals:
+            self._totals[:-1] = [totals.get(orbit, np.nan) for orbit in self._orbits.tolist()]
 
     def counts(self, orbits: Any) -> Ints:
         """The number of calibration points in each query's orbit."""
@@ -100,13 +109,13 @@ class Ranker:
     ) -> Floats:
         """The p-value of each query; ``weights`` is v and ``noise`` is u."""
         scores, slots = self._queries(scores, orbits)
-        start, end = self._sums[self._edges[slots]], self._sums[self._edges[slots + 1]]
+        end = self._sums[self._edges[slots + 1]]
         own = self._own(weights, len(slots)) * self._units[slots]
         above = end - self._sums[self._search(scores, slots, "left")] + own
         if noise is not None:
             strictly = end - self._sums[self._search(scores, slots, "right")]
             above = strictly + noise * (above - strictly)
-        whole = end - start + own if self._total is None else self._total * self._units[slots]
+        whole = self._whole(slots, own)
         return np.asarray(np.divide(above, whole, out=np.ones(len(slots)), where=whole > 0))
 
     def thresholds(
@@ -118,6 +127,11 @@ class Ranker:
             every = np.arange(len(self._edges) - 1)
             return self._solve(level, every, self._own(weights, len(every)), None)[slots]
         return self._solve(level, slots, self._own(weights, len(slots)), noise)
+
+    def _whole(self, slots: Ints, own: Floats) -> Floats:
+        """The denominators, in the units of `_sums`."""
+        fixed, weight = (self._totals * self._units)[slots], np.diff(self._sums[self._edges])[slots]
+        return np.asarray(np.where(np.isnan(fixed), weight + own, fixed))
 
     def _own(self, weights: Any, size: int) -> Floats:
         return check_weights(weights, "query_weight", size)
@@ -177,9 +191,7 @@ class Ranker:
         sums, units = self._sums, self._units[slots]
         start, end = self._edges[slots], self._edges[slots + 1]
         u = np.ones(len(slots)) if noise is None else noise
-        whole = (
-            sums[end] - sums[start] + own * units if self._total is None else self._total * units
-        )
+        whole = self._whole(slots, own * units)
         need = float(alpha) * whole - u * own * units  # a score is accepted if G + u E > need
         after = np.searchsorted(sums, sums[end] - need)
         last = np.minimum(after, end) - 1
@@ -207,7 +219,8 @@ class Ranker:
 
     def _solve_exactly(self, alpha: Fraction, slot: int, own: Fraction, u: Fraction) -> float:
         (sums, unit), (start, end) = self._exact_sums, self._edges[slot : slot + 2].tolist()
-        whole = (sums[end] - sums[start]) * unit + own if self._total is None else self._total
+        fixed = self._totals[slot]
+        whole = (sums[end] - sums[start]) * unit + own if np.isnan(fixed) else fixed
         need = (alpha * Fraction(whole) - u * own) / unit
         if need < 0 or whole == 0:
             return np.inf

@@ -21,6 +21,8 @@ class Forecast:
         scale: A positive measure of the error to expect.
         low: The lower end of a band.
         high: The upper end of that band.
+        floor: The least response that the model thinks possible.
+        ceiling: The greatest.
         noise: For labels, an independent uniform number for each point.
     """
 
@@ -28,6 +30,8 @@ class Forecast:
     scale: Any = None
     low: Any = None
     high: Any = None
+    floor: Any = None
+    ceiling: Any = None
     noise: Any = None
 
     def __len__(self) -> int:
@@ -39,9 +43,12 @@ class Forecast:
 
     @classmethod
     def concatenate(cls, forecasts: Sequence[Forecast]) -> Forecast:
-        """Several batches, one after another."""
+        """Several batches, one after another, with the fields that all of them have."""
         columns = ([getattr(each, field.name) for each in forecasts] for field in fields(cls))
-        return cls(*(None if parts[0] is None else np.concatenate(parts) for parts in columns))  # type: ignore[arg-type]
+        joined: list[Any] = [
+            None if any(p is None for p in parts) else np.concatenate(parts) for parts in columns
+        ]
+        return cls(*joined)
 
     @classmethod
     def from_array(cls, predictions: Any, needs: str, size: int) -> Forecast:
@@ -158,6 +165,39 @@ class Quantile:
 
 
 @dataclass(frozen=True)
+class Stretch(Quantile):
+    """The factor by which a band must be stretched about its point to reach ``y``.
+
+    Where `Quantile` adds one margin to every band, this scales each, which suits responses whose
+    size varies by orders of magnitude. Past the forecast's floor or ceiling the score is infinite.
+    """
+
+    def __call__(self, y: Floats, forecast: Forecast) -> Floats:
+        below, above = _reaches(forecast)
+        stretch = np.maximum((forecast.point - y) / below, (y - forecast.point) / above)
+        if forecast.floor is None:
+            return stretch
+        return np.where((y < forecast.floor) | (y > forecast.ceiling), np.inf, stretch)
+
+    def invert(self, threshold: Floats, forecast: Forecast) -> tuple[Floats, Floats]:
+        below, above = _reaches(forecast)
+        low, high = forecast.point - threshold * below, forecast.point + threshold * above
+        if forecast.floor is None:
+            return low, high
+        finite = threshold < np.inf
+        return np.where(finite, np.maximum(low, forecast.floor), low), np.where(
+            finite, np.minimum(high, forecast.ceiling), high
+        )
+
+
+def _reaches(forecast: Forecast) -> tuple[Floats, Floats]:
+    """How far the band goes to each side of the point; never quite 0."""
+    return np.maximum(forecast.point - forecast.low, 1e-150), np.maximum(
+        forecast.high - forecast.point, 1e-150
+    )
+
+
+@dataclass(frozen=True)
 class LAC:
     """One minus the label's probability: the smallest label sets on average."""
 
@@ -193,6 +233,7 @@ _NAMED: dict[str, Score] = {
     "normalised": Normalized(),
     "quantile": Quantile(),
     "cqr": Quantile(),
+    "stretch": Stretch(),
     "lac": LAC(),
     "aps": APS(),
 }

@@ -151,6 +151,7 @@ class LabelSets(PredictionSets):
 
     Attributes:
         classes: The known labels. A label that is not among them is in no set.
+        probabilities: For each query, the model's estimate of each class's chance.
         membership: For each query and each class, whether the set holds it.
     """
 
@@ -162,7 +163,7 @@ class LabelSets(PredictionSets):
         guarantee: Guarantees,
         queries: Mapping[str, Any],
     ) -> None:
-        self.classes, self.membership = list(classes), membership
+        self.classes, self.membership, self.probabilities = list(classes), membership, probabilities
         labels = np.fromiter(self.classes, dtype=object, count=len(self.classes))
         super().__init__(labels[probabilities.argmax(axis=1)], guarantee, queries)
 

@@ -53,7 +53,7 @@ def test_intervals_equal_mapies(n_calibration, alpha):
         X[n_calibration:]
     )[1]
     sets = (
-        SplitConformal(fitted, prefit=True)
+        SplitConformal(fitted, prefit=True, check_withheld=False)
         .fit(data.withhold(range(n_calibration, len(data))))
         .predict(alpha=alpha)
     )

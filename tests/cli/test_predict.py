@@ -123,3 +123,16 @@ def test_methods(run, options, note, levels):
     table = pd.read_csv(io.StringIO(result.stdout))
     assert (len(table), table.guarantee[0], "set" in table) == (4, "finite-sample", bool(levels))
     assert note in result.stderr
+
+
+def test_weighted_streams_the_missing_pairs(run):
+    pairs = tables(40, density=0.5)[0]
+    result = run(
+        "predict", "p.csv", "--method", "weighted", "-o", "out.csv", p=pairs.to_csv(index=False)
+    )
+    assert pd.read_csv("out.csv").guarantee.tolist() == ["asymptotic"] * 390
+    assert all(text in result.stderr for text in ("effective size", "exist only for sampled pairs"))
+    assert run("predict", "p.csv", "--method", "weighted", "--top", 5).stdout.count("\n") == 6
+    assert (
+        "does not apply to --method split" in run("predict", "p.csv", "--graphon", "degree").stderr
+    )

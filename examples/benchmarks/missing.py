@@ -1,0 +1,147 @@
+"""Coverage of missing pairs at alpha = 0.1: default weights, no weights, and the true ones."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from real_data import load
+from scipy.special import expit
+
+from symconf.arrays import DyadicData, WeightedConformal
+from symconf.datasets import Simulated, dyadic_regression, study_bias
+
+SPARSEST = 2 * 500**-0.8
+
+
+def sampled(whole, chance, rng):
+    kept = rng.random(len(whole)) < chance[whole.source, whole.target]
+    missing = whole.subset(~kept).to_frame().rename(columns={whole.response.name: "y"})
+    return Simulated(whole.subset(kept), missing, chance)
+
+
+def communities(rho, random_state):
+    """Four hidden communities, sampled within themselves; degrees say nothing about the bias."""
+    rng = np.random.default_rng(random_state)
+    group, x = rng.integers(4, size=500), rng.normal(size=500)
+    i, j = np.triu_indices(500, 1)
+    y = x[i] + x[j] + np.where(group[i] == group[j], 1, 2) * rng.normal(size=len(i))
+    whole = DyadicData.from_frame(
+        {"source": i, "target": j, "y": y}, nodes={"node": range(500), "x": x}
+    )
+    return sampled(whole, rho * np.where(group[:, None] == group, 2.5, 0.5), rng)
+
+
+def core(rho, random_state):
+    """A pair is sampled mostly if either node is in a hidden core, where the noise is less."""
+    rng = np.random.default_rng(random_state)
+    inside, x = rng.random(500) < 0.2, rng.normal(size=500)
+    i, j = np.triu_indices(500, 1)
+    y = x[i] + x[j] + np.where(inside[i] | inside[j], 1, 2) * rng.normal(size=len(i))
+    whole = DyadicData.from_frame(
+        {"source": i, "target": j, "y": y}, nodes={"node": range(500), "x": x}
+    )
+    return sampled(whole, rho * np.where(inside[:, None] | inside, 2.2, 0.325), rng)
+
+
+def gravity(rho, random_state):
+    """Trade between large economies is the more likely to be recorded.
+
+    Pairs that the real data lack can be neither sampled nor scored, and are left out.
+    """
+    whole = load("gravity log")
+    size = 0.25 + 1.5 * whole.node_covariates["gdp"].rank(pct=True).to_numpy()
+    return sampled(
+        whole, np.minimum(rho * np.outer(size, size), 0.95), np.random.default_rng(random_state)
+    )
+
+
+def uneven(binary, random_state):
+    """Study bias, with noise (or the chance of a link) that also varies with the prediction."""
+    rng = np.random.default_rng(random_state)
+    u, x = rng.random(500), rng.normal(size=500)
+    i, j = np.triu_indices(500, 1)
+    mean, hidden = x[i] + x[j], (1 - u[i]) * (1 - u[j])
+    y = mean + (0.2 + 3 * hidden) * np.exp(mean / 3) * rng.normal(size=len(i))
+    y = 1.0 * (rng.random(len(i)) < expit(1.5 * mean - 2 + 3 * hidden)) if binary else y
+    whole = DyadicData.from_frame(
+        {"source": i, "target": j, "y": y}, nodes={"node": range(500), "x": x}
+    )
+    return sampled(whole, 0.15 * np.outer(0.25 + 1.5 * u, 0.25 + 1.5 * u), rng)
+
+
+def marginal(make, seed):
+    warnings.simplefilter("ignore")
+    simulated = make(random_state=seed)
+    data, queries = simulated.data, simulated.missing.sample(4000, random_state=seed)
+    row = {"mean degree": len(data) * (2 - data.directed) / data.n_nodes}
+    graphons = {"default": "auto", "unweighted": lambda *_: 0.5, "true": simulated.probabilities}
+    for name, graphon in graphons.items():
+        row[name] = (
+            WeightedConformal(graphon=graphon, random_state=seed)
+            .fit(data)
+            .predict(queries)
+            .contains(queries.y)
+            .mean()
+        )
+    return row
+
+
+def conditional(make, score, seed):
+    warnings.simplefilter("ignore")
+    simulated = make(random_state=seed)
+    queries = simulated.missing.sample(20_000, random_state=seed)
+    model = WeightedConformal(score=score, class_conditional=False, random_state=seed).fit(
+        simulated.data
+    )
+    sets = model.predict(queries)
+    covered, height = sets.contains(queries.y), getattr(sets, "probabilities", sets.prediction)
+    height = height.reshape(len(sets), -1)[:, -1]
+    row = {
+        f"fifth {k + 1}": covered[part].mean()
+        for k, part in enumerate(np.array_split(np.argsort(height), 5))
+    }
+    return {**row, "selected": covered[height > (0.7 if model.classes_ else 2)].mean()}
+
+
+def table(settings, run, draws):
+    rows = {}
+    for name, arguments in settings.items():
+        results = pd.DataFrame(
+            Parallel(-1)(delayed(run)(*arguments, seed) for seed in range(draws))
+        )
+        rows[name] = {**results.mean(), "standard error": results.iloc[:, 1].sem()}
+    print(pd.DataFrame(rows).T.round(3).to_string(), flush=True)
+
+
+def main(draws=30):
+    models = {
+        "study bias": (study_bias, (SPARSEST, 0.05, 0.15, 0.4)),
+        "product": (partial(dyadic_regression, 500), (SPARSEST, 0.08, 0.15, 0.4, 1)),
+        "distance": (partial(dyadic_regression, 500, graphon="distance"), (SPARSEST, 0.08, 0.4, 1)),
+        "communities": (communities, (SPARSEST, 0.05, 0.15)),
+        "core": (core, (SPARSEST, 0.05, 0.15)),
+        "gravity": (gravity, (0.2, 0.4)),
+    }
+    settings = {
+        f"{name}, rho {rho:.3g}": [partial(make, rho=rho)]
+        for name, (make, rhos) in models.items()
+        for rho in rhos
+    }
+    table(settings, marginal, draws)
+    models = {
+        "numbers": (partial(uneven, False), "absolute"),
+        "binary": (partial(uneven, True), "lac"),
+        "study bias": (study_bias, "absolute"),
+    }
+    settings = {
+        f"{name}, {score}": [make, score]
+        for name, (make, plain) in models.items()
+        for score in ("conditional", plain)
+    }
+    table(settings, conditional, draws)
+
+
+if __name__ == "__main__":
+    main()

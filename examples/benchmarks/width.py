@@ -1,0 +1,93 @@
+"""The default sets beside MAPIE with boosted trees on the same covariates: score and time."""
+
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+from mapie.regression import SplitConformalRegressor
+from real_data import load
+from sklearn.ensemble import HistGradientBoostingRegressor
+
+import symconf as sc
+from symconf.arrays import SplitConformal
+
+
+def interval_score(lower, upper, y, alpha=0.1):
+    miss = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
+    return np.mean(upper - lower + 2 / alpha * miss)
+
+
+def mapie(data, seed):
+    """Trained on three quarters of the labelled pairs, with scikit-learn's defaults."""
+    nodes, y = data.node_covariates.to_numpy(), data.response.to_numpy()
+    X = np.hstack([nodes[data.source], nodes[data.target], data.pair_covariates.to_numpy(float)])
+    rows = np.random.default_rng(seed).permutation(np.flatnonzero(data.labelled))
+    calibration, train = np.split(rows, [len(rows) // 4])
+    trees = HistGradientBoostingRegressor(random_state=seed).fit(X[train], y[train])
+    peer = SplitConformalRegressor(trees, confidence_level=0.9, prefit=True)
+    bounds = peer.conformalize(X[calibration], y[calibration]).predict_interval(X[data.withheld])[1]
+    return bounds[:, 0, 0], bounds[:, 1, 0]
+
+
+def ours(data, seed):
+    sets = SplitConformal(random_state=seed).fit(data).predict(alpha=0.1)
+    return sets.lower, sets.upper
+
+
+def against_mapie(seeds=10):
+    rows = []
+    for name in ("gravity log", "ir90s log", "jonikas", "gravity", "davis"):
+        whole = load(name)
+        for seed in range(seeds):
+            data, row = whole.withhold(0.1, random_state=seed), {"data": name}
+            y = whole.response[data.withheld].to_numpy()
+            for method in (ours, mapie):
+                start = time.perf_counter()
+                lower, upper = method(data, seed)
+                row[f"{method.__name__} seconds"] = time.perf_counter() - start
+                row[f"{method.__name__} score"] = interval_score(lower, upper, y)
+                row[f"{method.__name__} coverage"] = np.mean((lower <= y) & (y <= upper))
+            rows.append(row)
+    table = pd.DataFrame(rows).groupby("data", sort=False).mean()
+    for column in ("score", "seconds"):
+        table[f"{column} ratio"] = table[f"ours {column}"] / table[f"mapie {column}"]
+    print(table.round(3).to_string())
+
+
+def coverage(seeds=20):
+    for name in ("gravity", "ir90s", "jonikas", "davis", "lazega"):
+        whole, rates = load(name), []
+        for seed in range(seeds):
+            data = whole.withhold(0.1, random_state=seed)
+            y = whole.response[data.withheld].to_numpy()
+            sets = SplitConformal(random_state=seed).fit(data).predict(alpha=0.1)
+            groups = [y == 0, y == 1] if name == "lazega" else [slice(None)]
+            rates.append([sets.contains(y)[group].mean() for group in groups])
+        error = np.std(rates, axis=0, ddof=1) / np.sqrt(seeds)
+        print(
+            f"{name}: coverage {np.mean(rates, axis=0).round(3)}, standard error {error.round(3)}"
+        )
+
+
+def simulations(seeds=40):
+    for case, rho in (("symmetric", 1.0), ("asymmetric", 0.4), ("heteroscedastic", 0.4)):
+        results = []
+        for seed in range(seeds):
+            whole = sc.datasets.dyadic_regression(case=case, rho=rho, random_state=seed).data
+            data = whole.withhold(0.1, random_state=seed)
+            sets = SplitConformal(random_state=seed).fit(data).predict(alpha=0.1)
+            results.append((sets.contains(whole.response[data.withheld]).mean(), sets.width.mean()))
+        print(f"{case}, rho {rho}: coverage and width {np.mean(results, axis=0).round(3)}")
+
+
+def main():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sc.SymconfWarning)
+        against_mapie()
+        coverage()
+        simulations()
+
+
+if __name__ == "__main__":
+    main()

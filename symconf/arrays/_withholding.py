@@ -1,0 +1,156 @@
+"""Do the withheld pairs look like a random part of the sample?
+
+Under random withholding within each orbit, every test here has an exact or conservative tail
+bound, and together they fire with probability at most `LEVEL`. They see nodes and covariates
+only: withholding that depends on the response alone leaves no trace.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from symconf.arrays._features import Features
+from symconf.arrays._pairs import Pairs
+from symconf.arrays._tables import differ
+from symconf.conformal import common_levels
+from symconf.utils import Bools, Floats, Ints, keyed_uniform
+
+LEVEL = 1e-3
+_MAX_ROWS = 30_000
+_UNEVEN = "some nodes have many more of their pairs withheld than others"
+
+
+def find_bias(pairs: Pairs, orbits: Ints, seed: int) -> str | None:
+    """What sets the withheld pairs apart from the labelled ones, if anything clearly does."""
+    withheld, strata = pairs.withheld, pd.factorize(orbits)[0]
+    if withheld.sum() < 2 or withheld.all():
+        return None
+    data, draws = pairs.data, keyed_uniform(seed, "withholding", pairs.keys)
+    lines = np.array([pairs.source, pairs.target + data.n_nodes * data.directed])
+    if (node := _odd_node(lines, withheld, strata)) is not None:
+        line, count, size = node
+        name = data.node_names[[line % data.n_nodes]].tolist()[0]
+        return (
+            f"{count:,} of {size:,} pairs at node {name!r} are withheld, "
+            f"against {withheld.mean():.1%} of all"
+        )
+    # Rates found in one half of the pairs must not predict which are withheld in the other.
+    first, second = np.flatnonzero(draws < 0.5), np.flatnonzero(draws >= 0.5)
+    surplus = withheld[first] - _means(withheld[first], strata[first])
+    degree = np.bincount(lines.ravel(), minlength=2 * data.n_nodes)
+    rate = np.bincount(lines[:, first].ravel(), np.tile(surplus, 2), len(degree)) / np.sqrt(
+        degree + 1
+    )
+    if (
+        _tail(rate[lines[0, second]] + rate[lines[1, second]], withheld[second], strata[second])
+        <= LEVEL / 4
+    ):
+        return _UNEVEN
+    rows = np.flatnonzero(draws * len(pairs) <= _MAX_ROWS)
+    frame = Features(data, (), rows[:0], np.zeros(0), False, seed).frame(pairs[rows])
+    ends = degree[lines[:, rows]]
+    columns = {
+        "the nodes' degrees": ends[0] * ends[1],
+        "the nodes' lesser degree": ends.min(axis=0),
+    }
+    statistics = [*((name, stats.rankdata(x)) for name, x in columns.items()), *_statistics(frame)]
+    tails = [_tail(x, withheld[rows], strata[rows]) for _, x in statistics]
+    if min(tails) * len(tails) <= LEVEL / 4:
+        return f"they differ from the labelled pairs in {statistics[int(np.argmin(tails))][0]}"
+    small = len(pairs) <= _MAX_ROWS
+    return _UNEVEN if small and _beats_shuffles(lines, withheld, strata, seed) else None
+
+
+def _beats_shuffles(lines: Ints, withheld: Bools, strata: Ints, seed: int) -> bool:
+    """A permutation test of the nodes' chi-square, which has more power on few pairs.
+
+    It stops at the first shuffle that is as uneven, which as a rule comes within ten.
+    """
+    degree, rng = np.bincount(lines.ravel()).clip(1), np.random.default_rng(seed)
+    expected = np.bincount(lines.ravel(), np.tile(_means(withheld, strata), 2))
+    groups = [
+        (np.flatnonzero(strata == k), n) for k, n in enumerate(np.bincount(strata, withheld)) if n
+    ]
+
+    def unevenness(rows: Ints) -> float:
+        counts = np.bincount(lines[:, rows].ravel(), minlength=len(degree))
+        return float(((counts - expected) ** 2 / degree).sum())
+
+    seen = unevenness(np.flatnonzero(withheld)) * (1 - 1e-9)
+    shuffles = (
+        np.concatenate([rng.choice(rows, int(n), replace=False) for rows, n in groups])
+        for _ in range(round(4 / LEVEL))
+    )
+    return all(unevenness(rows) < seen for rows in shuffles)
+
+
+def _means(x: Floats | Bools, strata: Ints) -> Floats:
+    return np.asarray((np.bincount(strata, x) / np.bincount(strata).clip(1))[strata])
+
+
+def _odd_node(lines: Ints, withheld: Bools, strata: Ints) -> tuple[int, int, int] | None:
+    """A node's row or column with an impossible number of withheld pairs (hypergeometric)."""
+    width, once = strata.max() + 1, np.array([[True], [False]]) | (lines[0] != lines[1])
+    cells = (lines * width + strata)[once]
+    names = np.arange(cells.max() + 1)
+    if len(names) > 4 * len(cells):
+        cells, names = pd.factorize(cells)
+    size, count = np.bincount(cells), np.bincount(cells, np.array([withheld, withheld])[once])
+    total, hidden = np.bincount(strata)[names % width], np.bincount(strata, withheld)[names % width]
+    # Only deviations of some standard errors are worth an exact tail.
+    expected = size * hidden / total
+    odd = np.flatnonzero((count - expected) ** 2 > 6 * expected * (1 - hidden / total))
+    if not len(odd):
+        return None
+    cases, first = np.unique(
+        np.array([total, hidden, size, count])[:, odd], axis=1, return_index=True
+    )
+    law = stats.hypergeom(*cases[:3].astype(int))
+    tails = 2 * np.minimum(law.cdf(cases[3]), law.sf(cases[3] - 1)) * np.count_nonzero(size)
+    at = odd[first[tails.argmin()]]
+    return (names[at] // width, int(count[at]), int(size[at])) if tails.min() <= LEVEL / 4 else None
+
+
+def _tail(x: Floats, withheld: Bools, strata: Ints) -> float:
+    """Bernstein's bound, valid without replacement too, for the sum of x over the withheld."""
+    if not len(x):
+        return 1.0
+    x, rate = x - _means(x, strata), _means(withheld, strata)
+    total, variance = abs(x @ withheld), np.minimum(rate, 1 - rate) @ x**2
+    if total <= 1e-9 * len(x) or variance == 0:
+        return 1.0
+    return float(2 * np.exp(-(total**2) / (2 * variance + 2 * np.abs(x).max() * total / 3)))
+
+
+def _statistics(frame: pd.DataFrame) -> Iterator[tuple[str, Floats]]:
+    """For each feature: where it is blank, its rank and how extreme that is, or its levels."""
+    ranks = {}
+    for name, column in frame.items():
+        if column.hasnans:
+            yield f"where {name} is blank", column.isna().to_numpy(float)
+        if column.dtype.kind in "iufbmM":
+            ranks[name] = np.nan_to_num(
+                column.rank(pct=True).to_numpy(float, na_value=np.nan) - 0.5
+            )
+            yield from ((str(name), x) for x in (ranks[name], np.abs(ranks[name])))
+        else:
+            codes = common_levels(column).get_indexer(pd.Index(column).astype(str))
+            yield from (
+                (str(name), (codes == level) * 1.0) for level in range(codes.max(initial=-1) + 1)
+            )
+    for name in map(str, frame):
+        if name.startswith("source_") and (other := "target_" + name[7:]) in frame:
+            if name in ranks and other in ranks:
+                yield (
+                    f"how alike the two ends are in {name[7:]}",
+                    np.abs(ranks[name] - ranks[other]),
+                )
+            else:
+                yield (
+                    f"whether the two ends share {name[7:]}",
+                    1.0 - differ(frame[name], frame[other]),
+                )

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+import symconf as sc
+from symconf.arrays import (
+    ColumnConformal,
+    DyadicData,
+    FullConformal,
+    RowColumnConformal,
+    SplitConformal,
+    _withholding,
+)
+from symconf.arrays._pairs import Pairs
+from tests.helpers import Zero, network, tables
+
+PAIRS, NODES = tables(60)
+NODES["kind"] = np.array(list("abc") * 20)
+WHOLE = DyadicData.from_frame(PAIRS, "y", nodes=NODES)
+DRAWS, X, (I, J) = np.random.default_rng(0).random(len(WHOLE)), NODES.x.to_numpy(), WHOLE.points.T  # noqa: E741
+
+
+def bias(data, seed=0):
+    pairs = Pairs.at(data, np.arange(len(data)))
+    return _withholding.find_bias(pairs, pairs.orbits(data.action()), seed)
+
+
+@pytest.mark.parametrize(
+    ("chance", "cause"),
+    [
+        (np.where(I == 0, 1, 0.05), "at node 'n0'"),
+        (0.1 + 0.2 * (I % 2 + J % 2), "node"),
+        (np.where(PAIRS.w > 0, 0.2, 0.05), "in w"),
+        (np.where(PAIRS.w.abs() > 1, 0.25, 0.05), "in w"),
+        (np.where(I % 3 == J % 3, 0.25, 0.05), "share kind"),
+    ],
+)
+def test_each_kind_of_bias_is_named(chance, cause):
+    assert cause in bias(WHOLE.withhold(np.asarray(chance) > DRAWS))
+
+
+@pytest.mark.parametrize("method", [SplitConformal, RowColumnConformal, FullConformal])
+def test_the_guarantee_is_lowered_and_the_way_out_named(method):
+    data = WHOLE.withhold((PAIRS.w > 1.5).to_numpy())
+    with pytest.warns(sc.SymconfWarning, match="not withheld at random.*--method weighted"):
+        assert set(method(random_state=0).fit(data).predict(alpha=0.3).guarantee.kind) == {"none"}
+    trusting = method(check_withheld=False, random_state=0).fit(data)
+    assert set(trusting.predict(alpha=0.3).guarantee.kind) == {"finite-sample"}
+
+
+def test_rates_may_differ_between_orbits():
+    typed = DyadicData.from_frame(PAIRS, "y", nodes=NODES, node_type="kind")
+    assert bias(typed.withhold(np.where(I % 3 == J % 3, 0.5, 0.05) > DRAWS)) is None
+    column = ColumnConformal(Zero(), node="n0", prefit=True).fit(
+        WHOLE.withhold((I == 0) & (DRAWS < 0.5))
+    )
+    assert set(column.predict().guarantee.kind) == {"finite-sample"}
+
+
+def test_random_withholding_fires_no_more_often_than_the_level(monkeypatch):
+    """At the real level a test this short could not tell, so the level is raised."""
+    monkeypatch.setattr(_withholding, "LEVEL", 0.2)
+    settings = [network(30, density=0.4), network(20, directed=True), sc.datasets.les_miserables()]
+    fired = [
+        bias(data.withhold(share, random_state=seed), seed) is not None
+        for data in settings
+        for share in (0.05, 0.5)
+        for seed in range(80)
+    ]
+    assert 0 < np.mean(fired) <= 0.2
