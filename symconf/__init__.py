@@ -13,7 +13,7 @@ from symconf.errors import InputError, LimitError, SymconfError, SymconfWarning
 from symconf.groups import GroupAction
 
 if TYPE_CHECKING:
-    from symconf import arrays, cyclic, datasets, io, masks
+    from symconf import arrays, cyclic, datasets, evaluation, io, masks
     from symconf.conformal import OrbitConformal
 
 __version__ = "0.1.0"
@@ -30,6 +30,7 @@ __all__ = [
     "conformal",
     "cyclic",
     "datasets",
+    "evaluation",
     "groups",
     "io",
     "masks",

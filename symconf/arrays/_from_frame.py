@@ -51,14 +51,13 @@ def build_nodes(
         side = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
         nodes = Nodes(_join(groups), side, pd.DataFrame(index=range(len(side))))
     source, target = (nodes.find(end, k * bipartite) for k, end in enumerate(ends))
-    for end, found in zip(ends, (source, target), strict=True):
-        if (found < 0).any():
-            row = found.argmin()
-            name = end[[row]].tolist()[0]
-            raise InputError(
-                f"pairs, {place(pairs, row)}: node {name!r} is not in the nodes table"
-                f"{near_match(name, nodes.names)}"
-            )
+    if (unknown := np.minimum(source, target) < 0).any():
+        row = unknown.argmax()
+        name = ends[int(source[row] >= 0)][[row]].tolist()[0]
+        raise InputError(
+            f"pairs, {place(pairs, row)}: node {name!r} is not in the nodes table"
+            f"{near_match(name, nodes.names)}"
+        )
     return nodes, source, target
 
 

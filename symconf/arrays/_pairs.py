@@ -127,6 +127,8 @@ class Pairs:
     def orbits(self, action: GroupAction) -> Ints:
         """Orbit ids under an action on the data's pairs; -1 for a self-pair that it lacks."""
         source, target = self.stand_ins()
+        if action.is_transitive():
+            return np.where(source == target, -int((0, 0) not in action.points), 0)
         ends = np.array([source, target]).T
         if (0, 0) in action.points or (proper := source != target).all():
             return action.orbit_ids(ends)

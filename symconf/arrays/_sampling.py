@@ -124,7 +124,8 @@ class Sampling:
     """
 
     def __init__(self, data: DyadicData, graphon: Any, floor: float, seed: int) -> None:
-        self._floor, self._void = floor, None
+        self._floor = floor
+        self._void: list[tuple[Probabilities, float]] = []
         self._given: Any = None
         self.losses: dict[str, float] = {}
         if not (isinstance(graphon, str | Graphon)):
@@ -152,7 +153,9 @@ class Sampling:
         else:
             self.name = repr(graphon)
         self._estimate = graphon.estimate(mask)
-        self._void = hidden.void(NAMED["usvt"])
+        if (void := hidden.void(NAMED["usvt"])) is not None:
+            # The whole mask has a say too: hiding entries adds noise, which lifts a few estimates.
+            self._void = [void, (NAMED["usvt"].estimate(mask), void[1] / (1 - _HELD_OUT))]
 
     def _at(self, estimate: Probabilities, pairs: Pairs) -> Floats:
         rows, columns = (self._index[end] for end in pairs.stand_ins())
@@ -190,9 +193,10 @@ class Sampling:
         """Which pairs lie where there is no chance, or next to none, of being sampled."""
         if self._given is not None:
             return np.asarray(self.probabilities(pairs) == 0)
-        if self._void is None:
-            return np.zeros(len(pairs), dtype=bool)
-        return self._at(self._void[0], pairs) < self._void[1]
+        found = np.zeros(len(pairs), dtype=bool)
+        for estimate, level in self._void:
+            found |= self._at(estimate, pairs) < level
+        return found
 
 
 @dataclass(frozen=True)

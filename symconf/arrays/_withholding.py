@@ -26,7 +26,7 @@ _UNEVEN = "some nodes have many more of their pairs withheld than others"
 
 def find_bias(pairs: Pairs, orbits: Ints, seed: int) -> str | None:
     """What sets the withheld pairs apart from the labelled ones, if anything clearly does."""
-    withheld, strata = pairs.withheld, pd.factorize(orbits)[0]
+    withheld, strata = pairs.withheld, pd.factorize(orbits)[0] if orbits.any() else orbits
     if withheld.sum() < 2 or withheld.all():
         return None
     data, draws = pairs.data, keyed_uniform(seed, "withholding", pairs.keys)
@@ -94,16 +94,19 @@ def _means(x: Floats | Bools, strata: Ints) -> Floats:
 
 def _odd_node(lines: Ints, withheld: Bools, strata: Ints) -> tuple[int, int, int] | None:
     """A node's row or column with an impossible number of withheld pairs (hypergeometric)."""
-    width, once = strata.max() + 1, np.array([[True], [False]]) | (lines[0] != lines[1])
-    cells = (lines * width + strata)[once]
+    width, once = (
+        strata.max() + 1,
+        np.append(np.ones(len(strata), dtype=bool), lines[0] != lines[1]),
+    )
+    cells = (lines * width + strata).ravel()[once]
     names = np.arange(cells.max() + 1)
     if len(names) > 4 * len(cells):
         cells, names = pd.factorize(cells)
-    size, count = np.bincount(cells), np.bincount(cells, np.array([withheld, withheld])[once])
+    size, count = np.bincount(cells), np.bincount(cells, np.tile(withheld, 2)[once])
     total, hidden = np.bincount(strata)[names % width], np.bincount(strata, withheld)[names % width]
     # Only deviations of some standard errors are worth an exact tail.
     expected = size * hidden / total
-    odd = np.flatnonzero((count - expected) ** 2 > 6 * expected * (1 - hidden / total))
+    odd = np.flatnonzero((count - expected) ** 2 > 10 * expected * (1 - hidden / total))
     if not len(odd):
         return None
     cases, first = np.unique(

@@ -11,6 +11,7 @@ import click
 
 import symconf
 from symconf.cli._demo import demo
+from symconf.cli._evaluate import evaluate
 from symconf.cli._group import group
 from symconf.cli._predict import predict
 from symconf.errors import SymconfError, SymconfWarning
@@ -44,5 +45,5 @@ def main() -> None:
     """Conformal prediction under symmetry."""
 
 
-for _command in (demo, predict, group):
+for _command in (demo, predict, evaluate, group):
     main.add_command(_command)

@@ -125,6 +125,19 @@ class IntervalSets(PredictionSets):
         inside = (self._low <= values) & (values <= self._high)
         return np.asarray(np.bincount(self._owner[inside], minlength=len(self)) > 0)
 
+    def distance(self, y: Any) -> Floats:
+        """How far each value lies from its set or, if that is empty, from the prediction."""
+        values = as_floats(_each(y, len(self)), "y", size=len(self))
+        nearest = np.where(self.is_empty, np.abs(values - self.prediction), np.inf)
+        own = values[self._owner]
+        np.minimum.at(nearest, self._owner, np.abs(own - np.clip(own, self._low, self._high)))
+        return nearest
+
+    @property
+    def pieces(self) -> tuple[Ints, Floats, Floats]:
+        """All intervals as three arrays: the query's number, the start and the end."""
+        return self._owner, self._low, self._high
+
     @property
     def size(self) -> Floats:
         with np.errstate(over="ignore"):

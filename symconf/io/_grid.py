@@ -77,4 +77,4 @@ def _fit(head: str, delimiter: str) -> float:
         return 0.01 * (delimiter == ",")
     share = (max(widths.values()) + widths.total()) / (2 * len(rows))
     # Spaces occur within names, and commas within numbers, so they must fit clearly better.
-    return share * {" ": 0.5, ",": 0.8, "|": 0.7}.get(delimiter, 1.0)
+    return share * {" ": 0.55, ",": 0.8, "|": 0.7}.get(delimiter, 1.0)

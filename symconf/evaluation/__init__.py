@@ -1,0 +1,25 @@
+"""Coverage reports and plots. The plots need the ``plot`` extra."""
+
+from symconf.evaluation._holdout import evaluate
+from symconf.evaluation._plot_groups import plot_law, plot_orbital_graph, plot_orbits
+from symconf.evaluation._plot_sets import (
+    plot_breakdown,
+    plot_coverage,
+    plot_cycle,
+    plot_sets,
+    plot_widths,
+)
+from symconf.evaluation._report import Evaluation
+
+__all__ = [
+    "Evaluation",
+    "evaluate",
+    "plot_breakdown",
+    "plot_coverage",
+    "plot_cycle",
+    "plot_law",
+    "plot_orbital_graph",
+    "plot_orbits",
+    "plot_sets",
+    "plot_widths",
+]

@@ -1,0 +1,122 @@
+"""Repeated hold-out on the labelled pairs."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from symconf.arrays import DyadicData, SplitConformal
+from symconf.conformal import IntervalSets, exact_alpha
+from symconf.errors import InputError, SymconfWarning
+from symconf.evaluation._report import Evaluation
+from symconf.utils import Ints, RandomState, check_count, keyed_uniform, parallel_map, seed_from
+
+
+def evaluate(
+    data: DyadicData,
+    methods: Mapping[str, Any] | None = None,
+    *,
+    alpha: float = 0.1,
+    n_repeats: int = 10,
+    test_size: float = 0.1,
+    random_state: RandomState = None,
+    n_jobs: int | None = None,
+) -> Evaluation:
+    """Compare methods by hiding labelled pairs and predicting them.
+
+    All methods get the same hidden pairs, and no pair is hidden twice before all have been once.
+    Only queries with a guarantee count. This shows nothing about missing pairs.
+
+    Args:
+        data: The network. Its withheld pairs have no truth, and are left out.
+        methods: Unfitted methods by name; by default `SplitConformal` alone.
+        alpha: The miss rate.
+        n_repeats: The number of hold-outs.
+        test_size: The share of labelled pairs hidden in each.
+        random_state: The seed of the hold-outs, and of the methods that have none.
+        n_jobs: The number of joblib workers. Results do not depend on it.
+
+    >>> import symconf as sc
+    >>> report = evaluate(sc.datasets.les_miserables(), n_repeats=2, random_state=0)
+    >>> report.table[["method", "queries"]]
+      method  queries
+    0  split       50
+    """
+    methods, level = (
+        {"split": SplitConformal()} if methods is None else methods,
+        float(exact_alpha(alpha)),
+    )
+    if not isinstance(data, DyadicData) or not isinstance(methods, Mapping) or not methods:
+        raise InputError("evaluate takes DyadicData, and a dict from names to methods")
+    data, seed = data.subset(data.labelled), seed_from(random_state)
+    if not 0 < test_size < 1 or len(data) < 2:
+        raise InputError(f"cannot hide a share of {test_size} of {len(data)} labelled pairs")
+    size, tasks = min(max(1, int(test_size * len(data))), len(data) - 1), []
+    for repeat in range(check_count(n_repeats, "n_repeats", 1)):
+        shuffle, part = divmod(repeat, len(data) // size)
+        if part == 0:
+            order = np.argsort(keyed_uniform(seed, f"hold-out {shuffle}", data._keys))
+        tasks += [
+            (name, method, repeat, order[part * size :][:size]) for name, method in methods.items()
+        ]
+    results = parallel_map(partial(_hold_out, data, level, seed), tasks, "hold-outs", n_jobs)
+    records = pd.concat([frame for frame, _ in results], ignore_index=True)
+    if lacking := [name for name in methods if name not in set(records["method"])]:
+        raise InputError(
+            f"{lacking[0]} gave none of the hidden pairs a guarantee; hide more of them"
+        )
+    if "size" in records and "width" in records:
+        raise InputError("some methods treat the responses as labels, and others as numbers")
+    notes = {kind: note for _, found in reversed(results) for kind, note in found.items()}
+    return Evaluation(level, records, tuple(notes.values()))
+
+
+def _degrees(data: DyadicData) -> Ints:
+    """Each node's sampled pairs or, if none is missing, those without the commonest response."""
+    ends = data.points if data.n_missing else data.points[data.response != data.response.mode()[0]]
+    return np.bincount(ends.ravel(), minlength=data.n_nodes)
+
+
+def _hold_out(
+    data: DyadicData, alpha: float, seed: int, task: tuple[str, Any, int, Ints]
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    name, method, repeat, rows = task
+    model, queries = clone(method), data.subset(rows).to_frame()
+    rows, settings = np.sort(rows), model.get_params()
+    known = {"check_withheld": False, "withheld": "sampled"}  # these are hidden at random
+    known |= {"random_state": seed + repeat} if settings.get("random_state") is None else {}
+    model.set_params(**{key: value for key, value in known.items() if key in settings})
+    truth = data.response.to_numpy()[rows]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SymconfWarning)
+        sets = model.fit(data.withhold(rows)).predict(queries, alpha=alpha)
+        pvalues = model.pvalues(truth, queries)
+    columns = {
+        "method": name,
+        "repeat": repeat,
+        "source": data.source[rows],
+        "target": data.target[rows],
+        "degree": _degrees(data)[data.points[rows]].min(axis=1),
+        "response": truth.astype(int)
+        if truth.dtype.kind == "f" and not isinstance(sets, IntervalSets) and (truth % 1 == 0).all()
+        else truth,
+        "prediction": sets.prediction,
+        "pvalue": pvalues,
+        "coverage": sets.contains(truth),
+    }
+    if isinstance(sets, IntervalSets):
+        columns |= {
+            "width": sets.width,
+            "interval_score": sets.width + 2 / alpha * sets.distance(truth),
+        }
+    else:
+        columns["size"] = sets.size
+    texts = (f"{name}, in one hold-out: {each.message}" for each in caught)
+    notes = {"".join(filter(str.isalpha, text)): text for text in texts}
+    return pd.DataFrame(columns)[sets.guarantee.kind != "none"], notes

@@ -1,0 +1,117 @@
+"""`Evaluation`: the results of repeated hold-out, as tables, text and JSON."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symconf.evaluation._errors import mean_and_error
+
+CAVEAT = (
+    "These figures come from labelled pairs held out at random. They show nothing about missing "
+    "pairs, which may differ from the sampled ones in any way."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """What `evaluate` found.
+
+    Attributes:
+        alpha: The miss rate.
+        records: One row for each method and held-out pair that had a guarantee.
+        notes: The methods' warnings, each once.
+    """
+
+    alpha: float
+    records: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+    @property
+    def _measures(self) -> list[str]:
+        return (
+            ["coverage", "size"]
+            if "size" in self.records
+            else ["coverage", "width", "interval_score"]
+        )
+
+    def _summarise(self, rows: pd.DataFrame) -> dict[str, Any]:
+        ends = [rows[name].to_numpy() for name in ("source", "target", "repeat")]
+        summary: dict[str, Any] = {"queries": len(rows)}
+        for name in self._measures:
+            summary[name], summary[f"{name}_se"] = mean_and_error(rows[name].to_numpy(float), *ends)
+        return {**summary, "infinite": int(np.isinf(rows[self._measures[1]]).sum())}
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """One row for each method. Infinite sets cover, and are counted apart from the means."""
+        groups = self.records.groupby("method", sort=False)
+        return pd.DataFrame([{"method": name, **self._summarise(rows)} for name, rows in groups])
+
+    @cached_property
+    def breakdown(self) -> pd.DataFrame:
+        """The same by prediction, degree, class, and zero against non-zero response."""
+        return pd.DataFrame(
+            {"method": name, "by": by, "group": str(group), **self._summarise(part)}
+            for name, rows in self.records.groupby("method", sort=False)
+            for by, groups in _groupings(rows)
+            for group, part in rows.groupby(groups, observed=True)
+        )
+
+    def to_json(self) -> str:
+        """Both tables and the notes as strict JSON; what is undefined is null."""
+        tables = {"methods": self.table, "breakdown": self.breakdown}
+        parts = {
+            name: json.loads(table.to_json(orient="records")) for name, table in tables.items()
+        }
+        return json.dumps({"alpha": self.alpha, **parts, "notes": [*self.notes, CAVEAT]}, indent=2)
+
+    def _readable(self) -> Iterator[pd.DataFrame]:
+        for table in (self.table, self.breakdown):
+            shown = table.drop(columns=[f"{name}_se" for name in self._measures])
+            for name in self._measures:
+                pairs = zip(table[name], table[f"{name}_se"], strict=True)
+                digits = (".3f", ".3f") if name == "coverage" else (".4g", ".2g")
+                shown[name] = [
+                    f"{a:{digits[0]}} ± {b:{digits[1]}}".replace("nan", "-") for a, b in pairs
+                ]
+            yield shown if table["infinite"].any() else shown.drop(columns="infinite")
+
+    def _heading(self) -> str:
+        return f"Nominal coverage {1 - self.alpha:g}; each mean is given ± its standard error."
+
+    def __repr__(self) -> str:
+        tables = (table.to_string(index=False) for table in self._readable())
+        return "\n\n".join([self._heading(), *tables, *self.notes, CAVEAT])
+
+    def _repr_html_(self) -> str:
+        tables = "".join(table.to_html(index=False) for table in self._readable())
+        notes = "".join(f"<p>{escape(note)}</p>" for note in (*self.notes, CAVEAT))
+        return f"<p>{self._heading()}</p>{tables}{notes}"
+
+
+def _bins(values: pd.Series, count: int) -> pd.Series:
+    """Quantile bins that keep ties together, each named by the range that it holds."""
+    edges = np.unique(np.quantile(values, np.arange(1, count) / count, method="lower"))
+    codes = np.unique(np.searchsorted(edges, values), return_inverse=True)[1]
+    ranges = values.groupby(codes).agg(["min", "max"]).to_numpy()
+    names = [f"{k}: {low:.3g} to {high:.3g}" for k, (low, high) in enumerate(ranges, 1)]
+    return pd.Series(pd.Categorical.from_codes(codes, names), index=values.index)
+
+
+def _groupings(rows: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
+    if "size" in rows:
+        yield "class", rows["response"].map(str)
+        yield "prediction", rows["prediction"].map(str)
+    else:
+        yield "prediction", _bins(rows["prediction"], 5)
+        if (zero := rows["response"] == 0).any():
+            yield "response", zero.map({True: "zero", False: "non-zero"})
+    yield "degree", _bins(rows["degree"], 3)
