@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from symconf.arrays._boosting import threads_for
 from symconf.arrays._data import DyadicData
 from symconf.arrays._features import Features
 from symconf.arrays._model import NetworkClassifier, NetworkRegressor
@@ -70,13 +71,15 @@ class Learner:
         elif recipe.estimator is not None:
             self._model = fit_model(recipe, self._features.training_frame(), y[pairs.row])
         else:
-            known = pairs, self._features.training_frame(), y[pairs.row]
-            if classes is None:
-                self._model = NetworkRegressor(
-                    *known, _levels(recipe.score), recipe.by_node, recipe.seed
-                )
-            else:
-                self._model = NetworkClassifier(*known, len(classes), recipe.by_node, recipe.seed)
+            known, options = (
+                (pairs, self._features.training_frame(), y[pairs.row]),
+                (recipe.by_node, recipe.seed),
+            )
+            with threads_for(len(train)):
+                if classes is None:
+                    self._model = NetworkRegressor(*known, _levels(recipe.score), *options)
+                else:
+                    self._model = NetworkClassifier(*known, len(classes), *options)
 
     def forecast(self, pairs: Pairs) -> Forecast:
         starts = progress(range(0, max(len(pairs), 1), _CHUNK), "predicting")
@@ -90,7 +93,8 @@ class Learner:
             return Forecast(0 * ones, ones, -ones, ones, -np.inf * ones, np.inf * ones)
         X = self._features.frame(pairs)
         if isinstance(self._model, NetworkRegressor | NetworkClassifier):
-            return self._model.forecast(pairs, X)
+            with threads_for(len(pairs)):
+                return self._model.forecast(pairs, X)
         return forecast_with(self._model, X, self._recipe.score.needs, classes)
 
 

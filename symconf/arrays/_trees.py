@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from symconf.arrays._boosting import boost
+from symconf.arrays._boosting import boost, threads_for
 from symconf.conformal import common_levels
 from symconf.utils import Floats
 
@@ -59,13 +59,21 @@ class Trees(BaseEstimator):  # type: ignore[misc]
         self.encoder_ = Encoder(X)
         options = {"categorical_features": self.encoder_.categorical, **self._options()}
         rounds = int(np.clip(np.sqrt(len(y)), 25, 100))
-        self.booster_ = boost(
-            self.encoder_(X), y, 16, 30, max_iter=rounds, random_state=self.random_state, **options
-        )
+        with threads_for(len(y)):
+            self.booster_ = boost(
+                self.encoder_(X),
+                y,
+                16,
+                30,
+                max_iter=rounds,
+                random_state=self.random_state,
+                **options,
+            )
         return self
 
     def predict(self, X: pd.DataFrame) -> Any:
-        return self.booster_.predict(self.encoder_(X))
+        with threads_for(len(X)):
+            return self.booster_.predict(self.encoder_(X))
 
 
 class TreeClassifier(Trees):
@@ -79,4 +87,5 @@ class TreeClassifier(Trees):
         return self.booster_.classes_
 
     def predict_proba(self, X: pd.DataFrame) -> Any:
-        return self.booster_.predict_proba(self.encoder_(X))
+        with threads_for(len(X)):
+            return self.booster_.predict_proba(self.encoder_(X))

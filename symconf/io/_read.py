@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,10 +15,8 @@ from symconf.io._formats import read_grid
 from symconf.io._grid import Grid
 from symconf.io._layout import column_named, find_column, fold, lay_out
 from symconf.io._source import MAX_MEGABYTES, source_name
-from symconf.io._values import as_labels, as_values, find_decimal, is_free_text
+from symconf.io._values import as_labels, as_values, find_decimal, is_free_text, look_alikes
 from symconf.utils import check_option, warn
-
-_log = logging.getLogger("symconf")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +90,16 @@ class _Table:
                     else as_values(column, decimal, strict=name == response)
                 )
                 frame[name] = values.array
+        texts = {name: frame[name].cat.categories for name in frame.select_dtypes("category")}
+        for name, values in {
+            "the nodes": pd.unique(frame[self.keys].to_numpy().ravel()),
+            **texts,
+        }.items():
+            if alike := look_alikes(values):
+                warn(
+                    f"{source_name(self.source)}: in {name}, {alike[0]!r} and {alike[1]!r} are "
+                    "kept apart"
+                )
         return frame
 
 
@@ -222,7 +229,7 @@ def _response(table: _Table, response: str | None, absent: str) -> str | None:
         )
     if len(names) > 1:
         response = names[find_column("weight", names) or 0]
-        _log.info(f"the response is taken to be {response}; choose another with --response")
+        warn(f"the response is taken to be {response}; name it with --response to be sure")
     return response or next(iter(names), None)
 
 

@@ -68,7 +68,7 @@ def _read_limited(file: Any, megabytes: float) -> bytes:
 def decode(content: bytes, encoding: str | None) -> str:
     """Text by its byte-order mark, or as UTF-8 or UTF-16, or else in the stated code page."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if marked is None and encoding is None and b"\0" in content[:200]:
+    if marked is None and encoding is None and 5 * content[:200].count(0) > len(content[:200]):
         marked = (
             "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
         )
@@ -87,5 +87,6 @@ def decode(content: bytes, encoding: str | None) -> str:
             "say which code page it uses; pass --encoding, such as cp1252 for Western Windows"
         ) from None
     if "\0" in text:
-        raise InputError("it is not a text file: it holds NUL bytes")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"it is damaged, or not a text file: line {line} holds a NUL byte")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")

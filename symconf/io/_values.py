@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ _NUMBER = {
     mark: (re.compile(_PLAIN.format(own)), re.compile(_GROUPED.format(own, other)))
     for mark, own, other in ((".", r"\.", "[, '’\xa0\u202f]"), (",", ",", "[. '’\xa0\u202f]"))  # noqa: RUF001
 }
+_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([ T][0-9:.]+)?")
 _DRESSED = re.compile(
     r"[-+(<>~$€£¥'\s]*[0-9][0-9.,\s]*[-%)$€£¥\s]*|[+-]?inf(inity)?", re.IGNORECASE
 )
@@ -71,6 +74,10 @@ def as_values(column: pd.Series, decimal: str, *, strict: bool) -> pd.Series:
     good = np.isfinite(numbers) | blank
     if good.all():
         return pd.Series(numbers[codes], index=column.index, name=column.name)
+    if not strict and all(_DATE.fullmatch(text) for text in texts[~blank]):
+        dates = pd.to_datetime(column.mask(blank[codes]), format="ISO8601", errors="coerce")
+        if dates.count() == (~blank[codes]).sum():
+            return dates
     numeric = np.array([looks_numeric(t) or bool(_DRESSED.fullmatch(t)) for t in texts])[
         codes
     ].sum()
@@ -82,6 +89,16 @@ def as_values(column: pd.Series, decimal: str, *, strict: bool) -> pd.Series:
             f"--categorical {column.name} if the column holds labels"
         )
     return as_labels(column)
+
+
+def look_alikes(texts: Iterable[str]) -> tuple[str, str] | None:
+    """Two texts that differ only in letter case, spacing or Unicode form, if there are any."""
+    seen: dict[str, str] = {}
+    for text in texts:
+        key = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+        if seen.setdefault(key, text) != text:
+            return seen[key], text
+    return None
 
 
 def is_free_text(column: pd.Series) -> bool:

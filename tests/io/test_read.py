@@ -30,6 +30,7 @@ def stream(content):
 
 def read(content, response=None, *, nodes=None, dialect=(), **options):
     nodes = nodes and stream(nodes)
+    response = response or ("y" if b",y," in stream(content).read() else None)
     return read_data(
         stream(content), response, nodes=nodes, dialect=Dialect(**dict(dialect)), **options
     )
@@ -52,6 +53,7 @@ SAVED = {
     },
     "Windows": CLEAN.replace("\n", "\r\n"),
     "old Mac": CLEAN.replace("\n", "\r"),
+    "no-break spaces": CLEAN.replace(" ", "\xa0"),
     "tabs": CLEAN.replace(",", "\t"),
     "padded": CLEAN.replace(",", " , "),
     "semicolons": FRAME.to_csv(index=False, sep=";", decimal=","),
@@ -181,6 +183,14 @@ def test_errors_between_two_files():
 def test_a_file_that_unpacks_past_the_limit_is_refused():
     with pytest.raises(sc.LimitError, match="--max-megabytes"):
         read(gzip.compress(b"a,b,1\n" * 10**6), dialect={"max_megabytes": 1})
+
+
+def test_look_alikes_and_a_guessed_response_are_pointed_out():
+    with pytest.warns(sc.SymconfWarning, match="'Oslo' and 'OSLO' are kept apart"):
+        assert read("source,target,y\nOslo,b,1\nOSLO,b,2\n").n_nodes == 3
+    with pytest.warns(sc.SymconfWarning, match="the response is taken to be flow"):
+        data = read("source,target,flow,day\na,b,1,2020-02-29\na,c,2,\n")
+    assert data.pair_covariates.day[0] == pd.Timestamp(2020, 2, 29)
 
 
 def test_polars_frames():
