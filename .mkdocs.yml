@@ -1,0 +1,25 @@
+site_name: symconf
+theme:
+  name: mkdocs
+  highlightjs: false
+nav:
+  - index.md
+  - Networks: [methods.md, guarantees.md, missing.md, model.md, files.md, evaluation.md]
+  - Any group: [groups.md, checking.md, cyclic.md, plugins.md]
+  - Background: [migrating.md, paper.md, benchmarks.md, contributing.md]
+  - api.md
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            inherited_members: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+            filters: ["!^_"]
