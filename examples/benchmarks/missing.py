@@ -8,8 +8,9 @@ import pandas as pd
 from joblib import Parallel, delayed
 from real_data import load
 from scipy.special import expit
+from sklearn.dummy import DummyRegressor
 
-from symconf.arrays import DyadicData, WeightedConformal
+from symconf.arrays import DyadicData, SplitConformal, WeightedConformal
 from symconf.datasets import Simulated, dyadic_regression, study_bias
 
 SPARSEST = 2 * 500**-0.8
@@ -105,6 +106,23 @@ def conditional(make, score, seed):
     return {**row, "selected": covered[height > (0.7 if model.classes_ else 2)].mean()}
 
 
+def alarm(share, seed):
+    """Whether the test of withholding fires: on a random share, or on all the missing pairs."""
+    warnings.simplefilter("ignore")
+    simulated = study_bias(60, rho=0.4, random_state=seed)
+    data = (
+        simulated.data.withhold(share, random_state=seed)
+        if share
+        else DyadicData.from_frame(
+            pd.concat([simulated.data.to_frame(), simulated.missing.assign(y=np.nan)])
+        )
+    )
+    model = SplitConformal(DummyRegressor().fit([[0]], [0]), prefit=True, random_state=seed).fit(
+        data
+    )
+    return model.predict().guarantee[0].kind == "none"
+
+
 def table(settings, run, draws):
     rows = {}
     for name, arguments in settings.items():
@@ -141,6 +159,9 @@ def main(draws=30):
         for score in ("conditional", plain)
     }
     table(settings, conditional, draws)
+    for name, share, runs in (("a random tenth", 0.1, 10_000), ("the missing pairs", None, 200)):
+        fired = sum(Parallel(-1)(delayed(alarm)(share, seed) for seed in range(runs)))
+        print(f"blank rows are {name}: the test fires in {fired} of {runs:,} runs")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator
 
 from symconf.arrays._data import DyadicData
@@ -47,6 +48,13 @@ _NEW_NODE = Guarantee(
 _LABELLED = Guarantee(
     "none",
     assumption="the pair is labelled, so its own response went into the fit or the calibration",
+)
+
+
+_INCIDENTAL = Guarantee(
+    "none",
+    assumption="only its own row names one of the pair's nodes, so the zeros of such nodes are "
+    "not in the data to calibrate it; list every node in a nodes table",
 )
 
 
@@ -88,6 +96,8 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
             raise InputError(
                 f"fit takes DyadicData, not {type(data).__name__}; see DyadicData.from_frame"
             )
+        if isinstance(self.estimator, type):
+            raise InputError(f"the estimator is a class; pass {self.estimator.__name__}() instead")
         if self.prefit and self.estimator is None:
             raise InputError("prefit=True needs a fitted estimator")
         self.__dict__.pop("data_", None)
@@ -148,6 +158,12 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
         sample = np.zeros(len(action.points.positions()), dtype=bool)
         values, strata = np.zeros((2, len(sample)))
         sample[at], values[at] = True, scores
+        if (
+            loops := (data.source == data.target)[rows]
+        ).any():  # hiding one leaves the fit as it is
+            model._hidden = 0
+            _, all_rows, scores = model.fit(data)._complete_scores()
+            values[at[loops]] = scores[pd.Index(all_rows).get_indexer(rows[loops])]
         strata[at] = model._y[rows] if model._outcomes.by_class else 0
         return Scored(action, values, sample, strata=strata)
 
@@ -227,6 +243,15 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
                 "observed, use WeightedConformal (--method weighted)"
             )
             claims = claims.where(claims.kind != "none", Guarantee("none", assumption=reason))
+        if (incidental := pairs.data._nodes.incidental) is not None:
+            source, target = pairs.stand_ins()
+            claims = claims.where(incidental[source] | incidental[target], _INCIDENTAL)
+        if pairs.data._blanks_among_zeros and not self._outcomes.by_class:
+            warn(
+                "with absent pairs as zeros, the blank rows must be a random choice among all "
+                "pairs, "
+                "zeros included; if they are links of unknown size, the sets will not cover them"
+            )
         if (withheld := pairs.withheld).all():
             return claims
         claims = self._missing_claims(claims.where(~withheld, _LABELLED), pairs)

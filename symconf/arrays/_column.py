@@ -21,7 +21,7 @@ from symconf.utils import RandomState, as_floats, check_count, keyed_uniform, ne
 _OUTSIDE = Guarantee(
     "none",
     assumption="the pair is outside the selected node's column and row, and only those calibrate; "
-    "select one of its nodes, or use SplitConformal",
+    "select one of its nodes (--select-node), or use SplitConformal (--method split)",
 )
 
 

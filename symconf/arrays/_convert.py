@@ -39,6 +39,26 @@ def dense_entries(matrix: Any, mask: Any, bipartite: bool) -> tuple[Entries, tup
     return (rows, columns, values[rows, columns]), values.shape
 
 
+def square_labels(matrix: pd.DataFrame) -> pd.Index:
+    """The order in which to take a square frame's columns: that of its rows."""
+    if matrix.shape[0] == matrix.shape[1] and set(matrix.index) != set(matrix.columns):
+        odd = next(iter(set(matrix.columns) ^ set(matrix.index)))
+        raise InputError(
+            f"{odd!r} labels only one axis of the matrix; if that is meant, pass bipartite=True"
+        )
+    return matrix.index if matrix.shape[0] == matrix.shape[1] else matrix.columns
+
+
+def by_labels(table: Any, labels: tuple[pd.Index, pd.Index]) -> Any:
+    """A frame's values in the order of these labels; anything else as it is."""
+    if not isinstance(table, pd.DataFrame):
+        return table
+    for own, wanted in zip(table.axes, labels, strict=True):
+        if own.has_duplicates or set(own) != set(wanted):
+            raise InputError("a frame's labels must be distinct, and the same as the matrix's")
+    return table.reindex(index=labels[0], columns=labels[1]).to_numpy()
+
+
 def sparse_entries(matrix: Any) -> tuple[Entries, tuple[int, ...]]:
     """The stored entries, explicit zeros included, in row order."""
     if matrix.ndim != 2:
@@ -143,8 +163,9 @@ def _attributes(
         if name in reserved:
             raise InputError(f"rename the {noun} attribute {name!r}: that name is taken")
         if name not in frame:
+            hint = "; response=None makes every edge a link" * (name == "weight")
             raise InputError(
-                f"no {noun} has the attribute {name!r}{near_match(name, frame.columns)}"
+                f"no {noun} has the attribute {name!r}{near_match(name, frame.columns)}{hint}"
             )
     return frame[list(dict.fromkeys(wanted))].copy()
 

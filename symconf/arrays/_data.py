@@ -62,6 +62,8 @@ class DyadicData:
     pair_covariates: pd.DataFrame
     directed: bool
     bipartite: bool
+    _blanks_among_zeros: bool = False
+    """Blank rows came with ``absent="zero"``, so they may be links and not random pairs."""
 
     @classmethod
     def from_frame(
@@ -115,8 +117,16 @@ class DyadicData:
         source, target, y = fill_zeros(
             table, codes, data.response, covariates, data.directed, bipartite
         )
+        if nodes is None:
+            total, blank = (
+                np.bincount(data.points[k].ravel(), minlength=len(table))
+                for k in (slice(None), data.withheld)
+            )
+            table = replace(table, incidental=(total == 1) & (blank == 1))
         return replace(
             data,
+            _nodes=table,
+            _blanks_among_zeros=bool(data.withheld.any()),
             source=np.append(data.source, source),
             target=np.append(data.target, target),
             response=y,
@@ -143,13 +153,20 @@ class DyadicData:
         is left out. Row k of ``nodes`` is node k, and ``pair_covariates`` maps names to matrices.
         The other arguments are those of `from_frame`.
         """
-        labels = (matrix.index, matrix.columns) if isinstance(matrix, pd.DataFrame) else None
+        labels = None
+        if isinstance(matrix, pd.DataFrame):
+            labels = matrix.index, matrix.columns if bipartite else _convert.square_labels(matrix)
+            matrix, mask = (_convert.by_labels(each, labels) for each in (matrix, mask))
+            pair_covariates = {
+                name: _convert.by_labels(each, labels)
+                for name, each in (pair_covariates or {}).items()
+            }
         if hasattr(matrix, "tocoo") and mask is not None:
             raise InputError("a sparse matrix takes no mask: its stored entries are the sample")
         entries, shape = (
             _convert.sparse_entries(matrix)
             if hasattr(matrix, "tocoo")
-            else _convert.dense_entries(matrix.to_numpy() if labels else matrix, mask, bipartite)
+            else _convert.dense_entries(matrix, mask, bipartite)
         )
         layout: dict[str, Any] = {"directed": directed, "bipartite": bipartite}
         pairs, nodes = _convert.matrix_tables(
@@ -175,7 +192,7 @@ class DyadicData:
         pair_covariates: Sequence[str] = (),
         node_covariates: Sequence[str] = (),
         node_type: str | None = None,
-        bipartite: str | None = None,
+        bipartite: str | bool | None = None,
         absent: str = "missing",
     ) -> DyadicData:
         """Read a graph whose edges are the sampled pairs.
@@ -187,9 +204,15 @@ class DyadicData:
             pair_covariates: Edge attributes to use.
             node_covariates: Node attributes to use.
             node_type: A node attribute; see `from_frame`.
-            bipartite: A node attribute that is 0 for sources and 1 for targets.
+            bipartite: A node attribute that is 0 for sources and 1 for targets; True is
+                ``"bipartite"``.
             absent: What a non-edge is; see `from_frame`.
         """
+        if bipartite is True:
+            bipartite = "bipartite"  # the attribute that networkx itself uses
+        node_covariates, pair_covariates = (
+            [each] if isinstance(each, str) else each for each in (node_covariates, pair_covariates)
+        )
         wanted = [*node_covariates, *(name for name in (node_type, bipartite) if name)]
         pairs, nodes = _convert.graph_tables(graph, response, list(pair_covariates), wanted)
         if bipartite:
@@ -257,6 +280,8 @@ class DyadicData:
 
     def withhold(self, rows: Any, *, random_state: RandomState = None) -> DyadicData:
         """A copy with some responses blanked: these rows, or a random share of the labelled."""
+        if isinstance(rows, int):
+            raise InputError(f"give a share such as 0.1, or a list of rows such as [{rows}]")
         if isinstance(rows, float):
             if not 0 < rows < 1:
                 raise InputError(f"the share to withhold must lie between 0 and 1, not {rows}")

@@ -50,6 +50,11 @@ def build_nodes(
         groups = [end.unique() for end in ends] if bipartite else [_join(ends).unique()]
         side = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
         nodes = Nodes(_join(groups), side, pd.DataFrame(index=range(len(side))))
+        if not bipartite and (twice := pd.Index(list(map(str, nodes.names))).duplicated()).any():
+            raise InputError(
+                f"pairs names node {nodes.names[twice].tolist()[0]} both as text and as a number; "
+                "give source and target one type"
+            )
     source, target = (nodes.find(end, k * bipartite) for k, end in enumerate(ends))
     if (unknown := np.minimum(source, target) < 0).any():
         row = unknown.argmax()
@@ -162,6 +167,10 @@ def fill_zeros(
     source, target = unlisted_pairs(
         nodes, np.arange(len(nodes)), np.sort(codes), ordered, bipartite
     )
+    if len(looped := codes[codes % (len(nodes) + 1) == 0] // (len(nodes) + 1)):
+        # Once any self-pair is listed, the unlisted ones are zeros like the rest.
+        rest = np.setdiff1d(np.arange(len(nodes)), looped)
+        source, target = np.append(source, rest), np.append(target, rest)
     if len(covariates.columns) and len(source):
         raise InputError(
             f"with absent='zero' the pairs without a row have no {covariates.columns[0]!r}, so a "

@@ -80,13 +80,16 @@ class ClosedForm:
         return rise[peers], kept
 
     def _lines(self, query: int) -> tuple[AffineResiduals, float]:
-        """Residuals in terms of the candidate less the prediction, and that prediction."""
+        """Residuals in terms of the candidate less the prediction, and that prediction.
+
+        The prediction leaves out the centre, which is large enough to round ties apart.
+        """
         peers = self._table.peers(query)
         rise, kept = self._influence(query, peers)
         lines = AffineResiduals(
             np.append(self._residuals[peers, 0], 0.0), np.append(-rise, kept), self._tolerance
         )
-        return lines, float(self._fit.fitted[query, 0] + self._centre)
+        return lines, float(self._fit.fitted[query, 0])
 
     def _label_ranks(self, query: int) -> list[tuple[Ranker, float]]:
         peers, ranks = self._table.peers(query), []
@@ -102,7 +105,7 @@ class ClosedForm:
             ranker, score = self._label_ranks(query)[y]
             return float(ranker.pvalues([score])[0])
         lines, prediction = self._lines(query)
-        return lines.pvalue(y - prediction)
+        return lines.pvalue(y - self._centre - prediction)
 
     def accepted(self, query: int, alpha: Fraction) -> tuple[Any, Any]:
         """The point forecast, and the intervals or a boolean for each label."""
@@ -111,7 +114,8 @@ class ClosedForm:
                 s <= r.thresholds(alpha)[0] for r, s in self._label_ranks(query)
             ]
         lines, prediction = self._lines(query)
-        return prediction, [(prediction + a, prediction + b) for a, b in lines.accepted(alpha)]
+        ends = np.array(lines.accepted(alpha)) + prediction + self._centre
+        return prediction + self._centre, list(map(tuple, ends))
 
 
 class Refit:
@@ -172,7 +176,7 @@ class Refit:
         rows = np.flatnonzero(self._table.labelled)
         y = self._table.y[rows]
         scores = calibration.scores(y.astype(int) if self._recipe.classes else y, batch)[:, 0]
-        alone = (y[:, None] == y[self._extreme[rows]]).sum(axis=0) == 1
+        alone = (self._table.y[self._table.train, None] == y[self._extreme[rows]]).sum(axis=0) == 1
         scores[np.flatnonzero(self._extreme[rows])[alone]] = np.inf
         return scores
 

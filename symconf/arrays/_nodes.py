@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symconf.utils import Ints, Keys, mix_keys
+from symconf.utils import Bools, Ints, Keys, mix_keys
 
 
 def as_names(values: Iterable[Any]) -> pd.Index:
@@ -31,13 +31,16 @@ class Nodes:
     side: Ints
     covariates: pd.DataFrame
     type_column: Any = None
+    incidental: Bools | None = None
+    """The nodes that zero-filled data know of only because one blank row names them."""
 
     def __len__(self) -> int:
         return len(self.names)
 
     def take(self, order: Ints) -> Nodes:
         covariates = self.covariates.iloc[order].reset_index(drop=True)
-        return Nodes(self.names[order], self.side[order], covariates, self.type_column)
+        incidental = None if self.incidental is None else self.incidental[order]
+        return Nodes(self.names[order], self.side[order], covariates, self.type_column, incidental)
 
     def extend(self, names: pd.Index, side: int) -> Nodes:
         """With further nodes, which have no covariates."""

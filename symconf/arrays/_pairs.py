@@ -190,6 +190,12 @@ def _check_new(
             f"queries, {place(frame, row)}: {name!r} is a {('target', 'source')[side]} "
             "in this bipartite network, but is given at the other end"
         )
+    retyped = unknown & pd.Index(list(map(str, names))).isin(list(map(str, data.node_names)))
+    if retyped.any() and not data.bipartite:
+        raise InputError(
+            f"queries, {place(frame, retyped.argmax())}: {names[retyped].tolist()[0]!r} is a node "
+            "of the data but for its type; give names as text in both, or as numbers in both"
+        )
     if len(data.node_covariates.columns):
         name = names[unknown].tolist()[0]
         raise InputError(

@@ -45,9 +45,14 @@ def place(frame: pd.DataFrame, row: Any) -> str:
 def need_columns(frame: pd.DataFrame, columns: Iterable[Any], name: str) -> None:
     for column in columns:
         if column not in frame.columns:
+            indexed = column in frame.index.names or (
+                column == "node" and frame.index.dtype.kind == "O"
+            )
             raise InputError(
                 f"{name} has no column {column!r}{near_match(column, frame.columns)}; "
                 f"its columns are {', '.join(map(repr, frame.columns))}"
+                + "; if it is the index, use reset_index"
+                * indexed
             )
 
 
@@ -62,6 +67,10 @@ def check_finite(frame: pd.DataFrame, name: str) -> None:
     """Refuse infinite and complex numbers. NaN is a blank, and is allowed."""
     for column in frame:
         values = frame[column].infer_objects()
+        if values.dtype == object and len(values) and not pd.api.types.is_hashable(values.iloc[0]):
+            raise InputError(
+                f"{name}: {column} holds {type(values.iloc[0]).__name__}s; give each entry a column"
+            )
         if values.dtype.kind == "c":
             raise InputError(f"{name}: {column} holds complex numbers")
         if values.dtype.kind == "f" and (bad := np.isinf(values.to_numpy(float, na_value=0))).any():

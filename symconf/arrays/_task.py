@@ -37,7 +37,9 @@ def read_task(
         labels = categorical or hasattr(estimator, "predict_proba")
         labels |= isinstance(estimator, BaseEstimator) and is_classifier(estimator)
     else:
-        labels = categorical or (bounds is None and bool(response.dropna().isin([0, 1]).all()))
+        labels = categorical or (
+            bounds is None and set(response.dropna().unique()) in ({0}, {1}, {0, 1})
+        )
     if not labels:
         if categorical:
             raise InputError(
@@ -56,7 +58,8 @@ def read_task(
     if len(classes) > MAX_CLASSES:
         raise LimitError(
             f"the responses would be {len(classes):,} different labels, past the limit of "
-            f"{MAX_CLASSES}; convert them to numbers, or merge the rare ones"
+            f"{MAX_CLASSES}; merge the rare ones or, if they are numbers, keep the column "
+            "numeric and use a score and an estimator for numbers"
         )
     outcomes = Outcomes.labels(
         classes if categorical else sorted(classes, key=_sort_key), class_conditional, bounds

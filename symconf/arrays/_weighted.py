@@ -188,7 +188,7 @@ class WeightedConformal(SplitBased):
         self._weighted = self._calibration_for(self.score_)
         self.report_ = WeightReport.of(self._sampling, weights)
         logging.getLogger("symconf").info(self.report_)
-        if self.report_.effective_size < min(30, len(pairs) / 2):
+        if pairs.data.n_missing > 0 and self.report_.effective_size < min(30, len(pairs) / 2):
             warn(
                 "a few pairs carry nearly all the weight, so the sets are unreliable; "
                 f"{self.report_}"
@@ -219,7 +219,7 @@ class WeightedConformal(SplitBased):
             self._responses(pairs),
             batch,
             seed=self._seed,
-            smooth=self.smooth,
+            smooth=self.smooth and not isinstance(score, ConditionalBinary),  # its floor is a tie
             totals=self._total,
         )
 

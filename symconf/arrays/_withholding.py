@@ -20,6 +20,7 @@ from symconf.conformal import common_levels
 from symconf.utils import Bools, Floats, Ints, keyed_uniform
 
 LEVEL = 1e-3
+_TESTS = 5
 _MAX_ROWS = 30_000
 _UNEVEN = "some nodes have many more of their pairs withheld than others"
 
@@ -38,6 +39,14 @@ def find_bias(pairs: Pairs, orbits: Ints, seed: int) -> str | None:
             f"{count:,} of {size:,} pairs at node {name!r} are withheld, "
             f"against {withheld.mean():.1%} of all"
         )
+    if data.directed and not data.bipartite:
+        upper = np.flatnonzero(pairs.source < pairs.target)
+        reverse = data._rows(pairs.target[upper], pairs.source[upper])
+        if (
+            _tail(1.0 * ((reverse >= 0) & data.withheld[reverse]), withheld[upper], strata[upper])
+            <= LEVEL / _TESTS
+        ):
+            return "whether a pair is withheld depends on whether its reverse is"
     # Rates found in one half of the pairs must not predict which are withheld in the other.
     first, second = np.flatnonzero(draws < 0.5), np.flatnonzero(draws >= 0.5)
     surplus = withheld[first] - _means(withheld[first], strata[first])
@@ -47,7 +56,7 @@ def find_bias(pairs: Pairs, orbits: Ints, seed: int) -> str | None:
     )
     if (
         _tail(rate[lines[0, second]] + rate[lines[1, second]], withheld[second], strata[second])
-        <= LEVEL / 4
+        <= LEVEL / _TESTS
     ):
         return _UNEVEN
     rows = np.flatnonzero(draws * len(pairs) <= _MAX_ROWS)
@@ -59,7 +68,7 @@ def find_bias(pairs: Pairs, orbits: Ints, seed: int) -> str | None:
     }
     statistics = [*((name, stats.rankdata(x)) for name, x in columns.items()), *_statistics(frame)]
     tails = [_tail(x, withheld[rows], strata[rows]) for _, x in statistics]
-    if min(tails) * len(tails) <= LEVEL / 4:
+    if min(tails) * len(tails) <= LEVEL / _TESTS:
         return f"they differ from the labelled pairs in {statistics[int(np.argmin(tails))][0]}"
     small = len(pairs) <= _MAX_ROWS
     return _UNEVEN if small and _beats_shuffles(lines, withheld, strata, seed) else None
@@ -83,7 +92,7 @@ def _beats_shuffles(lines: Ints, withheld: Bools, strata: Ints, seed: int) -> bo
     seen = unevenness(np.flatnonzero(withheld)) * (1 - 1e-9)
     shuffles = (
         np.concatenate([rng.choice(rows, int(n), replace=False) for rows, n in groups])
-        for _ in range(round(4 / LEVEL))
+        for _ in range(round(_TESTS / LEVEL))
     )
     return all(unevenness(rows) < seen for rows in shuffles)
 
@@ -115,7 +124,11 @@ def _odd_node(lines: Ints, withheld: Bools, strata: Ints) -> tuple[int, int, int
     law = stats.hypergeom(*cases[:3].astype(int))
     tails = 2 * np.minimum(law.cdf(cases[3]), law.sf(cases[3] - 1)) * np.count_nonzero(size)
     at = odd[first[tails.argmin()]]
-    return (names[at] // width, int(count[at]), int(size[at])) if tails.min() <= LEVEL / 4 else None
+    return (
+        (names[at] // width, int(count[at]), int(size[at]))
+        if tails.min() <= LEVEL / _TESTS
+        else None
+    )
 
 
 def _tail(x: Floats, withheld: Bools, strata: Ints) -> float:

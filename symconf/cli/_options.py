@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from symconf.errors import InputError
+from symconf.utils import warn
 
 log = logging.getLogger("symconf")
 
@@ -66,7 +67,7 @@ _SHARED = [
         type=click.Choice(["missing", "zero"]),
         default="missing",
         show_default=True,
-        help="What a pair with no row is.",
+        help="What a pair with no row is. With zero, blank rows must be random among all pairs.",
     ),
     click.option("--alpha", type=float, default=0.1, show_default=True, help="The miss rate."),
     click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True),
@@ -122,7 +123,8 @@ def check_files(options: dict[str, Any], output: str | None) -> None:
     from symconf.conformal import exact_alpha
     from symconf.io._write import check_output
 
-    exact_alpha(options["alpha"])
+    if exact_alpha(options["alpha"]) > 0.5:
+        warn(f"alpha is the miss rate: these sets cover only {1 - options['alpha']:.0%}")
     inputs = [
         name for name in (options["pairs"], *options["nodes"], options.get("queries")) if name
     ]

@@ -57,6 +57,12 @@ def predict(method: str, output: str, top: int | None, simultaneous: bool, **opt
         if method == "weighted" and set(data.pair_covariates) <= set(queries):
             model.set_params(pair_covariates=True)
     elif not data.withheld.any() and not (method == "weighted" and data.n_missing):
+        if options["absent"] == "zero":
+            raise InputError(
+                "there is nothing to predict: with --absent zero every pair is labelled, so "
+                "add the "
+                "unknown ones as rows with a blank response, or run `symconf evaluate`"
+            )
         raise InputError(
             "there is nothing to predict: leave the response blank in some rows, or list pairs "
             "with --queries; to see how well the sets cover, run `symconf evaluate`"

@@ -107,7 +107,10 @@ class Calibration:
     def check_one_tail(self) -> None:
         """Refuse a score with several columns."""
         if len(self._rankers) > 1:
-            raise InputError(f"this needs a score with one tail, and {self.score!r} has more")
+            raise InputError(
+                f"this method ranks a score with one tail, and {self.score!r} has more; use "
+                "another score, or split conformal"
+            )
 
     def _limits(self, alpha: Fraction, batch: Batch) -> list[Floats]:
         """The thresholds of each tail: once for numbers, and for labels once for each."""

@@ -19,6 +19,7 @@ def value_order(X: Any, y: Any) -> Any:
     """
     import pandas as pd
 
+    X = X.apply(lambda column: column + 0.0 if column.dtype.kind == "f" else column)  # -0.0 is 0.0
     rows = pd.util.hash_pandas_object(X, index=False).to_numpy() if X.shape[1] else np.zeros(len(y))
     return np.lexsort((y, rows))
 

@@ -39,6 +39,10 @@ def sample_mask(action: GroupAction, sample: Iterable[Any] | None) -> Bools:
         mask[action.points.positions(given)] = True
     except InputError as error:
         raise InputError(f"sample: {error}") from None
+    if mask.sum() < len(given):
+        raise InputError(
+            "sample repeats a point; list each once, or give a mask as booleans, not as 0 and 1"
+        )
     return mask
 
 

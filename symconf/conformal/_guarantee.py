@@ -41,17 +41,16 @@ class Guarantee:
     def __str__(self) -> str:
         count = f"{self.n_calibration:,} calibration point{'s' * (self.n_calibration != 1)}"
         if self.kind == "none":
-            reason = self.assumption[:1].upper() + self.assumption[1:]
+            reason = self.assumption[:1].upper() + self.assumption[1:] or "No reason is given"
             return f"No guarantee covers this set ({count}). {reason}."
         limit = " in the limit of a large network" * (self.kind == "asymptotic")
-        what = "The set holds the true value"
         if self.family > 1:
-            what = (
-                f"All those of the {self.family:,} sets that have a guarantee "
-                "hold their true values"
+            count += (
+                f"; all of the {self.family:,} sets that are {self.kind} hold together with "
+                f"probability at least {1 - self.alpha * self.family:.10g}"
             )
         return (
-            f"{what} with probability at least {1 - self.alpha * self.family:.10g}{limit}, "
+            f"The set holds the true value with probability at least {1 - self.alpha:.10g}{limit}, "
             f"given that {self.conditional_on} ({self.kind}, {count}). "
             f"This assumes that {self.assumption}."
         )

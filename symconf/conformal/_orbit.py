@@ -93,6 +93,9 @@ class OrbitConformal(BaseEstimator):  # type: ignore[misc]
             weights: A weight for each point.
         """
         sampled = sample_mask(self.action, sample)
+        y, predictions = (
+            _by_point(self.action, *each) for each in ((y, "y"), (predictions, "predictions"))
+        )
         if isinstance(y, np.ma.MaskedArray) and y.size == len(sampled):
             hidden = np.ma.getmaskarray(y).ravel()
             sampled, y = sampled & ~hidden, np.array(y.ravel().tolist(), dtype=object)
@@ -147,6 +150,21 @@ class OrbitConformal(BaseEstimator):  # type: ignore[misc]
         if not hasattr(self, "calibration_"):
             raise InputError("this OrbitConformal is not calibrated yet; call calibrate first")
         return self._batch
+
+
+def _by_point(action: GroupAction, values: Any, name: str) -> Any:
+    """Values are taken by position; a grid of them is flattened, and a clashing index refused."""
+    shape = getattr(action.points, "shape", ())
+    if len(shape) > 1 and isinstance(values, np.ndarray) and values.shape[: len(shape)] == shape:
+        return values.reshape(len(action.points), *values.shape[len(shape) :])
+    if isinstance(values, pd.Series | pd.DataFrame) and values.index.dtype.kind not in "iu":
+        labels = values.index.tolist()
+        if action.points == set(labels) and action.points != labels:
+            raise InputError(
+                f"the index of {name} lists the points in another order; reindex it to "
+                "action.points"
+            )
+    return values
 
 
 def _sum_to_one(predictions: Any) -> bool:

@@ -90,11 +90,9 @@ class Outcomes:
         queries: Mapping[str, Any],
     ) -> PredictionSets:
         """Sets from their pieces, or their table of labels; warns of any with no guarantee."""
-        event = ""
-        if self.classes is not None:
-            event = " and its label is " + (
-                "any chosen one of the known labels" if self.by_class else "among the known labels"
-            )
+        event = " and its label is any chosen one of the known labels" if self.by_class else ""
+        if self.classes is not None and not self.by_class:
+            event = ", where a label that is not among the known ones counts as held"
         guarantee = claims.measured(float(alpha), counts, event)
         claims.warn_if_none()
         if self.classes is not None:

@@ -110,7 +110,7 @@ class Ranker:
         """The p-value of each query; ``weights`` is v and ``noise`` is u."""
         scores, slots = self._queries(scores, orbits)
         end = self._sums[self._edges[slots + 1]]
-        own = self._own(weights, len(slots)) * self._units[slots]
+        own = self._own(weights, len(slots)) / self._units[slots]
         above = end - self._sums[self._search(scores, slots, "left")] + own
         if noise is not None:
             strictly = end - self._sums[self._search(scores, slots, "right")]
@@ -130,7 +130,7 @@ class Ranker:
 
     def _whole(self, slots: Ints, own: Floats) -> Floats:
         """The denominators, in the units of `_sums`."""
-        fixed, weight = (self._totals * self._units)[slots], np.diff(self._sums[self._edges])[slots]
+        fixed, weight = (self._totals / self._units)[slots], np.diff(self._sums[self._edges])[slots]
         return np.asarray(np.where(np.isnan(fixed), weight + own, fixed))
 
     def _own(self, weights: Any, size: int) -> Floats:
@@ -164,17 +164,23 @@ class Ranker:
 
     @cached_property
     def _units(self) -> Floats:
-        """A power of two for each slot, so that no orbit's weights drown another's in `_sums`."""
+        """What each slot's weights are divided by, so that no orbit drowns another in `_sums`.
+
+        The division is exact: by a power of two, or by the weight itself if all are equal.
+        """
         if self._weights is None or not len(self._weights):
             return np.ones(len(self._edges) - 1)
-        largest = np.append(np.maximum.reduceat(self._weights, self._edges[:-2]), 1.0)
-        return np.asarray(np.ldexp(1.0, -np.maximum(np.frexp(largest)[1], -500)))
+        least, most = (
+            end.reduceat(self._weights, self._edges[:-2]) for end in (np.minimum, np.maximum)
+        )
+        powers = np.ldexp(0.5, np.maximum(np.frexp(most)[1], -500))
+        return np.append(np.where((least == most) & (most > 1e-150), most, powers), 1.0)
 
     @cached_property
     def _sums(self) -> Floats:
         if self._weights is None:
             return np.arange(len(self._scores) + 1.0)
-        return np.append(0.0, np.cumsum(self._weights * self._units.repeat(np.diff(self._edges))))
+        return np.append(0.0, np.cumsum(self._weights / self._units.repeat(np.diff(self._edges))))
 
     @cached_property
     def _exact_sums(self) -> tuple[Any, Fraction]:
@@ -191,8 +197,8 @@ class Ranker:
         sums, units = self._sums, self._units[slots]
         start, end = self._edges[slots], self._edges[slots + 1]
         u = np.ones(len(slots)) if noise is None else noise
-        whole = self._whole(slots, own * units)
-        need = float(alpha) * whole - u * own * units  # a score is accepted if G + u E > need
+        whole = self._whole(slots, own / units)
+        need = float(alpha) * whole - u * own / units  # a score is accepted if G + u E > need
         after = np.searchsorted(sums, sums[end] - need)
         last = np.minimum(after, end) - 1
         result = np.where(last >= start, np.append(self._scores, 0.0)[last], -np.inf)

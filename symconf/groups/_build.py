@@ -60,6 +60,12 @@ def from_cycles(*generators: str, points: int | Iterable[Any] | None = None) -> 
     [[1, 2, 3], [4]]
     """
     maps = [_cycles(text, f"generator {k}") for k, text in enumerate(generators)]
+    if (
+        maps
+        and all(point == image for images in maps for point, image in images.items())
+        and any(maps)
+    ):
+        warn("every generator is the identity; to move points, put spaces between them: (1 2 3)")
     if points is None:
         points = list(dict.fromkeys(point for images in maps for point in images))
         points = sorted(points) if all(isinstance(point, int) for point in points) else points

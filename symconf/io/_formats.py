@@ -13,6 +13,15 @@ from symconf.io._grid import Grid, grid_of, split_text
 from symconf.io._source import check_size, decode, read_bytes
 from symconf.utils import warn
 
+_FOREIGN = {
+    "MatrixMarket": r"%%MatrixMarket",
+    "GML": r"(?s)(Creator.*?)?graph\s*\[",
+    "GEXF or other XML": r"<\?xml|<gexf",
+    "Pajek": r"(?i)\*(vertices|network)",
+    "JSON": r"(\[\s*)?\{\s*\"",
+    "a networkx edge list with attribute dicts": r"\S+ \S+ \{('|\})",
+}
+
 
 def read_grid(
     source: Any, *, nodes: bool, encoding: str | None, delimiter: str | None, megabytes: float
@@ -32,7 +41,11 @@ def read_grid(
         raise
     except Exception as error:  # each library has its own errors for a damaged file
         raise InputError(f"it is not a readable xlsx, Parquet or GraphML file: {error}") from None
-    return split_text(decode(content, encoding), delimiter)
+    text = decode(content, encoding)
+    for name, pattern in _FOREIGN.items():
+        if re.match(pattern, text[:2000].lstrip()):
+            raise InputError(f"it looks like {name}, which is not read; save it as CSV or GraphML")
+    return split_text(text, delimiter)
 
 
 def _need(module: str, extra: str) -> Any:

@@ -40,11 +40,11 @@ def column_named(wanted: str, names: Sequence[str]) -> str:
 
 
 def lay_out(
-    grid: Grid, keys: Sequence[str], given: Sequence[str | None]
+    grid: Grid, keys: Sequence[str], given: Sequence[str | None], bipartite: bool = False
 ) -> tuple[pd.DataFrame, bool]:
     """A frame of trimmed text, indexed by line, whose node columns are named ``keys``.
 
-    Also whether the file was a square matrix. ``given`` are the user's names for those columns.
+    Also whether the file was a matrix. ``given`` are the user's names for those columns.
     """
     usual = PAIR_HEADERS if len(keys) == 2 else NODE_HEADERS
     options = [[own or name for own, name in zip(given, names, strict=True)] for names in usual]
@@ -59,9 +59,13 @@ def lay_out(
     top = next((k for k, row in enumerate(grid.rows) if row[0][:1] not in ("#", "%")), 0)
     first = [cell.strip() for cell in grid.rows[top]]
     if not any(given) and not grid.has_header:
-        if len(keys) == 2 and (matrix := _matrix(grid, top)) is not None:
+        if len(keys) == 2 and (matrix := _matrix(grid, top, bipartite)) is not None:
             return matrix, True
         if len(keys) == 2 and _is_data(grid, top):
+            if first == ["0", "1", "2"][: len(first)]:
+                warn(
+                    f"line {grid.lines[top]} is read as a pair; if it is pandas' header, remove it"
+                )
             return _table(
                 grid, top, [*keys, "weight"][: len(first)], {0: keys[0], 1: keys[1]}
             ), False
@@ -73,6 +77,8 @@ def lay_out(
     raise InputError(
         f"no header has {' and '.join(map(repr, options[0]))}; line {grid.lines[top]} holds "
         f"{first[:12]}. Add a header, or name the column{'s' * (len(keys) - 1)} with {flags}"
+        + ". A matrix needs the same labels on rows and columns, or --bipartite"
+        * (len(keys) == 2)
     )
 
 
@@ -153,18 +159,19 @@ def _table(grid: Grid, start: int, header: list[str], keys: dict[int | None, str
     return frame
 
 
-def _matrix(grid: Grid, top: int) -> pd.DataFrame | None:
-    """The cells of a square matrix whose rows and columns have the same labels, as pairs."""
+def _matrix(grid: Grid, top: int, bipartite: bool) -> pd.DataFrame | None:
+    """The cells of a labelled matrix, as pairs. It is square unless the data are bipartite."""
     header, body = [cell.strip() for cell in grid.rows[top]], grid.rows[top + 1 :]
-    labels, columns = [row[0].strip() for row in body], header[-len(body) :]
-    if len(body) < 2 or len(header) - len(body) not in (0, 1) or len(body[0]) != len(body) + 1:
+    if len(body) < 2 or (n := len(body[0]) - 1) < 2 or len(header) - n not in (0, 1):
         return None
-    if sorted(labels) != sorted(columns) or len(set(labels)) != len(labels):
+    labels, columns = [row[0].strip() for row in body], header[-n:]
+    rectangular = bipartite and (len(header) == n or not header[0]) and len(set(columns)) == n
+    if len(set(labels)) != len(labels) or not (rectangular or sorted(labels) == sorted(columns)):
         return None
-    cells, n = _cells(grid, top + 1, len(body) + 1), len(body)
+    cells = _cells(grid, top + 1, n + 1)
     pairs = {
         "source": np.repeat(cells[0].to_numpy(), n),
-        "target": columns * n,
+        "target": columns * len(body),
         "weight": cells.to_numpy()[:, 1:].ravel(),
     }
     return pd.DataFrame(pairs, index=cells.index.repeat(n), dtype=object)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from symconf.arrays import DyadicData
@@ -53,7 +54,9 @@ def _naming(source: Any) -> Iterator[None]:
 class _Table:
     """A file as trimmed text, and the conversion of its columns."""
 
-    def __init__(self, source: Any, dialect: Dialect, nodes: bool = False) -> None:
+    def __init__(
+        self, source: Any, dialect: Dialect, nodes: bool = False, bipartite: bool = False
+    ) -> None:
         check_option(dialect.decimal, "decimal", (None, ".", ","))
         self.source, self._decimal = source, dialect.decimal
         self.keys = ["node"] if nodes else ["source", "target"]
@@ -66,7 +69,7 @@ class _Table:
                 delimiter=dialect.delimiter,
                 megabytes=dialect.max_megabytes,
             )
-            self.frame, self.is_matrix = _lay_out(grid, self.keys, given)
+            self.frame, self.is_matrix = _lay_out(grid, self.keys, given, bipartite)
         self.directed, self._delimiter = grid.directed, grid.delimiter
 
     @property
@@ -103,10 +106,12 @@ class _Table:
         return frame
 
 
-def _lay_out(grid: Grid, keys: list[str], given: list[str | None]) -> tuple[pd.DataFrame, bool]:
+def _lay_out(
+    grid: Grid, keys: list[str], given: list[str | None], bipartite: bool
+) -> tuple[pd.DataFrame, bool]:
     """Columns named by option may be in one file and the usual ones in another."""
     try:
-        return lay_out(grid, keys, given)
+        return lay_out(grid, keys, given, bipartite)
     except InputError:
         if not any(given) or any(find_column(key, grid.rows[0]) is None for key in keys):
             raise
@@ -157,7 +162,7 @@ def read_data(
     1    007      7   NaN
     """
     dialect = dialect or Dialect()
-    main = _Table(pairs, dialect)
+    main = _Table(pairs, dialect, bipartite=bipartite)
     sides = nodes if isinstance(nodes, tuple) else () if nodes is None else (nodes,)
     tables = [main, *(_Table(each, dialect, nodes=True) for each in sides)]
     with _naming(pairs):
@@ -190,7 +195,7 @@ def read_data(
                 del frame[name]
         frames.append(frame)
     if main.is_matrix:
-        frames[0] = _matrix_pairs(frames[0], main.frame["weight"])
+        frames[0] = _matrix_pairs(frames[0], main.frame["weight"], directed, bipartite)
     return DyadicData.from_frame(
         frames[0],
         response,
@@ -223,6 +228,7 @@ def _response(table: _Table, response: str | None, absent: str) -> str | None:
     names = table.others
     if response is not None:
         return column_named(response, names)
+    names = [name for name in names if table.frame[name].any()] or names[: absent != "zero"]
     if not names and absent != "zero":
         raise InputError(
             "it has no response column; if it lists a network's links, pass --absent zero"
@@ -233,17 +239,20 @@ def _response(table: _Table, response: str | None, absent: str) -> str | None:
     return response or next(iter(names), None)
 
 
-def _matrix_pairs(frame: pd.DataFrame, text: pd.Series) -> pd.DataFrame:
-    """Leave out a matrix's empty cells, and a diagonal that says nothing."""
-    diagonal, empty = (frame["source"] == frame["target"]).to_numpy(), (text == "").to_numpy()
-    if empty[~diagonal].any():
+def _matrix_pairs(
+    frame: pd.DataFrame, text: pd.Series, directed: bool | None, bipartite: bool
+) -> pd.DataFrame:
+    """Leave out a matrix's empty cells, a diagonal that says nothing, and a blank triangle."""
+    order = pd.Index(frame["source"].unique())
+    side = np.sign(order.get_indexer(frame["source"]) - order.get_indexer(frame["target"]))
+    blank, unused = frame["weight"].isna().to_numpy(), np.zeros(len(frame), dtype=bool)
+    if not bipartite:
+        unused = (side == 0) & (blank | text.isin(["0", "0.0", "0,0"]).to_numpy())[side == 0].all()
+        if not directed and blank[side > 0].all() != blank[side < 0].all():
+            unused |= side == (1 if blank[side > 0].all() else -1)
+    if (empty := (text == "").to_numpy() & ~unused).any():
         warn("in a matrix an empty cell is a missing pair; write NA for a withheld one")
-    idle = (
-        frame["weight"][diagonal].isna()
-        | text[diagonal].isin(["0"])
-        | (frame["weight"][diagonal] == 0)
-    ).all()
-    return frame[~empty & ~(diagonal & idle)]
+    return frame[~empty & ~unused]
 
 
 def read_queries(queries: Any, data: DyadicData, *, dialect: Dialect | None = None) -> pd.DataFrame:

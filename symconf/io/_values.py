@@ -85,17 +85,19 @@ def as_values(column: pd.Series, decimal: str, *, strict: bool) -> pd.Series:
         at = good[codes].argmin()
         raise InputError(
             f"line {column.index[at]}: {column.name} is {column.iloc[at]!r}, not a finite number"
-            f"{' with a decimal comma' * (decimal == ',')}; mend it, or pass "
+            f"{' with a decimal comma' * (decimal == ',')}; mend it (a blank is empty or NA), "
+            "or pass "
             f"--categorical {column.name} if the column holds labels"
         )
     return as_labels(column)
 
 
 def look_alikes(texts: Iterable[str]) -> tuple[str, str] | None:
-    """Two texts that differ only in letter case, spacing or Unicode form, if there are any."""
+    """Two texts that differ only in letter case, spacing, Unicode form or a final ".0"."""
     seen: dict[str, str] = {}
     for text in texts:
         key = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+        key = key.removesuffix(".0")
         if seen.setdefault(key, text) != text:
             return seen[key], text
     return None

@@ -65,6 +65,8 @@ def write_sets(sets: PredictionSets | Iterable[PredictionSets], path: Any = "-")
     if path == "-":
         _write(batches, sys.stdout)
         return
+    if Path(path).suffix.lower() in (".xlsx", ".xls", ".parquet", ".gz", ".json", ".tsv"):
+        raise InputError(f"the output is plain CSV, so it cannot be named {path}")
     with atomic_path(path) as scratch, open(scratch, "w", encoding="utf-8", newline="") as file:
         _write(batches, file)
 

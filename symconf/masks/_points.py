@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from symconf.conformal import sample_mask
 from symconf.errors import InputError
 from symconf.groups import GroupAction, dihedral
 from symconf.masks._chance import Chance
@@ -29,7 +30,8 @@ def bernoulli(action: GroupAction, probability: float) -> Mask:
     >>> bernoulli(sc.groups.cyclic(2), 0.1).law()[0, 1]
     Fraction(1, 100)
     """
-    return Mask(action, lambda chance, _: chance.flips(np.full(len(action.points), probability)))
+    n = len(sample_mask(action, None))
+    return Mask(action, lambda chance, _: chance.flips(np.full(n, probability)))
 
 
 def fixed_size(action: GroupAction, size: int) -> Mask:
@@ -39,7 +41,7 @@ def fixed_size(action: GroupAction, size: int) -> Mask:
     >>> int(fixed_size(sc.groups.cyclic(9), 4).draw().sum())
     4
     """
-    check_at_most(size, "size", n := len(action.points))
+    check_at_most(size, "size", n := len(sample_mask(action, None)))
     return Mask(action, lambda chance, _: indicator(n, chance.subset(n, size)))
 
 

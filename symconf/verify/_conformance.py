@@ -6,6 +6,7 @@ import pickle
 import random
 import warnings
 from collections import Counter, defaultdict
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from symconf.conformal import Plugin, Scored
 from symconf.errors import InputError, SymconfError, SymconfWarning
+from symconf.groups import Element
 from symconf.utils import RandomState, progress
 from symconf.verify._equivariance import check_equivariance
 from symconf.verify._law import Law, as_fraction
@@ -29,9 +31,10 @@ def check_plugin(
     """Raise `ConformanceError` unless a plugin keeps the protocol on small, complete data.
 
     It checks that the plugin is repeatable and leaves global randomness alone, that relabelling
-    moves the data, and that sample, strata and scores move with them. If the plugin has
+    moves the data, and that the sample and its exact p-values move with them. If the plugin has
     ``hold_out``, each sampled point is then hidden in turn: the p-values that users get must be
-    at least the shared core's, exactly superuniform in each orbit, and consistent with the sets.
+    at least the shared core's, exactly superuniform in each orbit, and never above alpha
+    for a value that the set leaves out.
 
     ``limit`` and ``random_state`` are those of `check_equivariance`, whose verdict is returned.
 
@@ -39,9 +42,10 @@ def check_plugin(
     >>> check_plugin(sc.cyclic.CyclicConformal(random_state=0), [3, 1, 4, 1, 5, 9])
     holds for all 6 relabellings
     """
-    if not isinstance(plugin, Plugin):
+    if isinstance(plugin, type) or not isinstance(plugin, Plugin):
         raise ConformanceError(
-            f"{plugin!r} needs the methods scored(data) and relabel(data, element)"
+            f"{plugin!r} is no plugin: an instance needs the methods scored(data) and "
+            "relabel(data, element)"
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SymconfWarning)
@@ -51,26 +55,34 @@ def check_plugin(
             raise ConformanceError(f"scored must return symconf.conformal.Scored, not {start!r}")
         if _global_state() != before:
             raise ConformanceError("scored used the global random state")
-        if not np.array_equal(_table(start), _table(plugin.scored(data))):
+        if not np.array_equal(start.scores, plugin.scored(data).scores):
             raise ConformanceError("two calls of scored on the same data differ; fix the seed")
         if min(start.pvalues().values(), default=1) == 1:
             raise InputError(
                 "every p-value is 1 on these data, so they can show nothing; use others"
             )
+
+        def relabel(original: Any, element: Element) -> Any:
+            if (moved := plugin.relabel(original, element)) is None:
+                raise ConformanceError("relabel must return the moved data")
+            return moved
+
         verdict = check_equivariance(
             start.action,
             lambda moved: _table(plugin.scored(moved)),
             data,
-            relabel=plugin.relabel,
+            relabel=relabel,
             limit=limit,
             random_state=random_state,
         )
         if not verdict:
             raise ConformanceError(
-                f"[sampled, stratum, score] is not equivariant: {verdict.counterexample!r}"
+                f"the plugin is not equivariant: {verdict.counterexample!r}. Either its sample or "
+                "scores depend on positions, or relabel does not carry x to element(x)"
             )
-        if hasattr(plugin, "hold_out"):
-            _check_held_out(plugin, data, start)
+        if not hasattr(plugin, "hold_out"):
+            return replace(verdict, cases="relabellings (with no hold_out to check)")
+        _check_held_out(plugin, data, start)
     return verdict
 
 
@@ -78,15 +90,26 @@ def _global_state() -> bytes:
     return pickle.dumps((np.random.get_state(), random.getstate()))  # noqa: NPY002
 
 
-def _table(scored: Scored) -> Any:
-    return np.column_stack([scored.sample, scored.strata, scored.scores])
+def _table(scored: Scored) -> dict[Any, str]:
+    """Ranks, and not scores: a difference as small as rounding can still break a tie."""
+    strata = scored.strata[scored.sample].tolist()
+    return {
+        point: f"the p-value {p}" + f" in stratum {k}" * bool(k)
+        for (point, p), k in zip(scored.pvalues().items(), strata, strict=True)
+    }
 
 
 def _check_held_out(plugin: Any, data: Any, start: Scored) -> None:
     laws: dict[Any, Counter[Fraction]] = defaultdict(Counter)
     short, orbits = None, start.action.orbit_ids()
     for point, rank in progress(start.pvalues().items(), "holding out"):
-        model, truth = plugin.hold_out(data, point)
+        result = plugin.hold_out(data, point)
+        paired = isinstance(result, tuple) and len(result) == 2
+        if not (paired and hasattr(result[0], "pvalues") and hasattr(result[0], "predict")):
+            raise ConformanceError(
+                "hold_out must return a model with pvalues(y) and predict(alpha=...), and the truth"
+            )
+        model, truth = result
         p, at = (
             as_fraction(model.pvalues([truth])[0], "a p-value"),
             start.action.points.index(point),

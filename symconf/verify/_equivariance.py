@@ -58,7 +58,8 @@ def check_equivariance(
         data: An array or frame with a row for each point, a tuple of these, or anything with a
             ``relabel`` method, such as `DyadicData`.
         relabel: For other data, how an element moves them.
-        tolerance: The difference, relative to the typical output, that counts as rounding.
+        tolerance: The difference, relative to the output's range, that counts as rounding. That
+            can still break ties; `check_plugin` compares ranks, and so sees it.
         limit: A larger group is tried on its generators and this many random elements.
         random_state: The seed of those.
 
@@ -106,9 +107,9 @@ def _differ(first: Any, second: Any, tolerance: float) -> Bools:
     if first.shape != second.shape:
         return np.ones(len(first), dtype=bool)
     if first.dtype.kind == "f":
-        sizes = np.abs(first[np.isfinite(first) & (first != 0)])
-        scale = np.median(sizes) if len(sizes) else 0.0
-        same = np.isclose(first, second, rtol=tolerance, atol=tolerance * scale, equal_nan=True)
+        finite = np.ma.masked_invalid(first)
+        spread = np.ma.filled(finite.max(axis=0) - finite.min(axis=0), 0.0)
+        same = np.isclose(first, second, rtol=1e-14, atol=tolerance * spread, equal_nan=True)
     else:
         same = first == second
     return np.asarray(~same.reshape(len(first), -1).all(axis=1))

@@ -24,7 +24,7 @@ class Law:
     """The exact law of a p-value, given that the query is sampled.
 
     Attributes:
-        cdf: For each value t that the p-value takes, in rising order, P(p <= t).
+        cdf: A dict from each value t that the p-value takes, in rising order, to P(p <= t).
     """
 
     cdf: dict[Fraction, Fraction]
@@ -128,6 +128,8 @@ def procedure_law(
         result = procedure(element)
         results = list(result) if np.ndim(result) else [result]
         for p in (as_fraction(each, "a p-value") for each in results if each is not None):
+            if p > 1:
+                raise InputError(f"the procedure returned {p}, but a p-value is at most 1")
             masses[p] = masses.get(p, Fraction(0)) + Fraction(1, len(results))
     return Law.from_masses(masses)
 

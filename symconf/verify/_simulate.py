@@ -91,6 +91,14 @@ def simulate(
     pvalues = as_floats([p for p in results if p is not None], "the simulated p-values")
     if not len(pvalues):
         raise InputError(f"the query was sampled in none of {n_draws:,} draws")
+    if (
+        pvalues.max() > 1
+        or pvalues.min() < 0
+        or any(isinstance(p, bool | np.bool_) for p in results)
+    ):
+        raise InputError(
+            "the procedure must return a p-value between 0 and 1, not a rank or a boolean"
+        )
     test = binomtest(int((pvalues <= level).sum()), len(pvalues))
     low, high = test.proportion_ci(confidence)
     return Simulation(level, float(test.statistic), (float(low), float(high)), confidence, pvalues)

@@ -138,3 +138,25 @@ AB = frame(("a", "b", 1))
 def test_bad_data_names_the_cause(build, message):
     with pytest.raises(sc.InputError, match=message):
         build()
+
+
+def test_once_a_self_pair_is_listed_the_others_are_zeros():
+    data = DyadicData.from_frame(frame(("a", "a", 5), ("a", "b", 1)), absent="zero")
+    assert contents(data) == {("a", "a"): 5, ("a", "b"): 1, ("b", "b"): 0}
+
+
+def test_frames_beside_a_labelled_matrix_are_matched_by_label():
+    values = pd.DataFrame(
+        [[np.nan, 1, 2], [1, np.nan, 3], [2, 3, np.nan]], list("abc"), list("abc")
+    )
+    turned = values.loc[list("cba"), list("cba")]
+    data = DyadicData.from_matrix(
+        values[list("cba")], mask=turned != 3, pair_covariates={"c": turned}
+    )
+    assert contents(data) == {("a", "b"): 1, ("a", "c"): 2}
+    assert data.pair_covariates.c.tolist() == [1, 2]
+
+
+def test_one_node_under_two_types_is_refused():
+    with pytest.raises(sc.InputError, match="both as text and as a number"):
+        DyadicData.from_frame(frame(("1", 2, 0), ("2", 3, 0)))

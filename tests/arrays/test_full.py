@@ -118,3 +118,26 @@ def test_too_many_refits_are_refused_before_any():
 
     with pytest.raises(sc.LimitError, match=r"12,000 refits.*SplitConformal"):
         FullConformal(Never()).fit(network(50).withhold(range(240))).predict()
+
+
+@pytest.mark.parametrize("offset", [0, 1e7, 1.7e9])
+@pytest.mark.parametrize("estimator", [None, LinearRegression()])
+def test_ties_survive_a_large_offset(offset, estimator):
+    pairs = tables(7)[0].drop(columns="w").assign(y=offset + 3.0 * (np.arange(21) > 9))
+    assert sc.verify.check_plugin(
+        FullConformal(estimator, random_state=0), DyadicData.from_frame(pairs), limit=5
+    )
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        FullConformal(KNeighborsRegressor(2), grid=4),
+        sc.arrays.SplitConformal(KNeighborsRegressor(1)),
+    ],
+)
+def test_self_pairs_conform(model):
+    pairs = tables(5)[0]
+    loops = pairs[:4].assign(source=pairs.target, y=[pairs.y.max(), 0, 1, 9])
+    data = DyadicData.from_frame(pd.concat([pairs, loops]), "y")
+    assert sc.verify.check_plugin(model.set_params(random_state=0), data, limit=10)

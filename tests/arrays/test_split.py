@@ -213,3 +213,19 @@ def test_misuse_is_explained():
     ]:
         with pytest.raises(sc.InputError, match=message):
             call()
+
+
+def test_zero_filled_data_say_what_they_cannot_cover():
+    pairs = pd.DataFrame({"source": [*range(12), 0, 0], "target": [*range(1, 13), 5, 99]})
+    pairs["y"] = [2.0] * 12 + [np.nan] * 2
+    for nodes, kind in [(None, "none"), ({"node": [*range(13), 98, 99]}, "finite-sample")]:
+        data = DyadicData.from_frame(pairs, nodes=nodes, absent="zero")
+        with pytest.warns(sc.SymconfWarning) as caught:
+            sets = SplitConformal(random_state=0).fit(data).predict()
+        assert sets.guarantee.kind.tolist() == ["finite-sample", kind]
+        assert "zeros included" in str(caught[0].message)
+
+
+def test_with_no_label_at_all_no_classes_are_invented():
+    with pytest.warns(sc.SymconfWarning, match="infinite"):
+        assert SplitConformal(random_state=0).fit(star([np.nan])).predict().width[0] == np.inf

@@ -142,9 +142,9 @@ def test_conditional_scores_cover_in_every_fifth_and_plain_ones_do_not(binary):
     )
     kept, worst = rng.random(len(i)) < 0.25, {}
     for score in ("conditional", "lac" if binary else "absolute"):
-        model = WeightedConformal(score=score, class_conditional=False, random_state=0).fit(
-            whole.subset(kept)
-        )
+        model = WeightedConformal(
+            score=score, class_conditional=False, smooth=True, random_state=0
+        ).fit(whole.subset(kept))
         sets = model.predict()
         covered, height = (
             sets.contains(y[~kept]),

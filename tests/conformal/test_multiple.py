@@ -30,9 +30,8 @@ def test_simultaneous_sets_say_what_they_are():
         .predict(alpha=0.2, simultaneous=True)
     )
     assert sets.upper.tolist() == [18, 18]
-    assert (
-        "2 sets that have a guarantee hold their true values with probability at least 0.8"
-        in str(sets.guarantee[0])
+    assert "2 sets that are finite-sample hold together with probability at least 0.8" in str(
+        sets.guarantee[0]
     )
 
 

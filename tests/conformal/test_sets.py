@@ -158,10 +158,11 @@ DECIMALS = st.integers(-30, 30).map(lambda k: k / 10)
     st.lists(st.tuples(DECIMALS, DECIMALS, st.integers(1, 9)), min_size=5, max_size=20),
     st.booleans(),
 )
-@pytest.mark.parametrize("score", ["absolute", "signed", "normalized", "quantile"])
+@pytest.mark.parametrize("score", ["absolute", "signed", "normalized", "quantile", "stretch"])
 def test_sets_and_pvalues_agree_to_the_last_bit(score, rows, smooth):
     y, point, spread = np.array(rows * 2).T
     table = {"normalized": [point, spread / 7], "quantile": [point - spread / 10, point + 0.1]}
+    table["stretch"] = [point - spread / 10, point, point + 0.1]
     known = np.where(np.arange(len(y)) < len(rows), y, np.nan)
     model = calibrated(
         known,
@@ -207,3 +208,22 @@ def test_every_score_is_exactly_valid_and_a_leaky_prediction_is_caught(score):
 
     assert_valid(law(leak=False))
     assert not law(leak=True).is_superuniform
+
+
+def test_equal_weights_give_the_unweighted_pvalue_exactly():
+    model = sc.OrbitConformal(sc.groups.cyclic(10))
+    assert (
+        model.calibrate([*range(1, 10), np.nan], [0] * 10, weights=[0.1] * 10).pvalues(9.5) == 0.1
+    )
+
+
+def test_grids_are_flattened_and_ambiguous_alignments_refused():
+    y = np.reshape(BASE, (2, 4))
+    assert sc.OrbitConformal(sc.groups.torus((2, 4))).calibrate(y, np.zeros((2, 4))).predict(0.25)[
+        0
+    ] == [(-6, 6)]
+    model = sc.OrbitConformal(sc.groups.cyclic("abc"))
+    with pytest.raises(sc.InputError, match="another order"):
+        model.calibrate(pd.Series([np.nan, 1, 2], list("cba")), [0] * 3)
+    with pytest.raises(sc.InputError, match="not as 0 and 1"):
+        sc.pvalue([3, 1, 4], 0, sample=[1, 0, 1])

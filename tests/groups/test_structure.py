@@ -98,6 +98,7 @@ def test_bad_cycle_notation(text, message):
         G.from_cycles(text)
 
 
+@pytest.mark.filterwarnings("ignore:every generator is the identity")
 @settings(max_examples=400)
 @given(st.text("() ,012a\n", max_size=14) | st.text(max_size=6))
 def test_any_text_is_a_permutation_or_a_clear_error(text):

@@ -257,3 +257,24 @@ def test_any_bytes_give_data_or_a_clear_error(content, nodes, absent):
     else:
         assert len(data) > 0
         assert data.response.dtype == "category" or not np.isinf(data.response).any()
+
+
+def test_rectangular_and_triangular_matrices():
+    wide = read(",1,2,3\n1,0,NA,4\n2,5,6,7\n", bipartite=True)
+    assert (rows(wide)[:2], wide.n_nodes) == ([["1", "1", 0], ["1", "2", None]], 5)
+    assert rows(read(",a,b,c\na,NA,1,NA\nb,NA,NA,3\nc,NA,NA,NA\n")) == [
+        ["a", "b", 1],
+        ["a", "c", None],
+        ["b", "c", 3],
+    ]
+
+
+def test_an_empty_column_is_not_taken_for_the_response():
+    assert rows(read("Source,Target,Label,Score\na,b,,1.5\n")) == [["a", "b", 1.5]]
+    assert rows(read("Source,Target,Label\na,b,\n", absent="zero")) == [["a", "b", 1]]
+
+
+@pytest.mark.parametrize("write", [nx.write_gml, nx.write_gexf, nx.write_pajek, nx.write_edgelist])
+def test_other_graph_formats_are_named(write):
+    with pytest.raises(sc.InputError, match="save it as CSV or GraphML"):
+        read(saved(lambda file: write(nx.les_miserables_graph(), file)))

@@ -121,3 +121,22 @@ def test_a_covariate_that_reads_positions_is_shown_a_relabelling():
     assert "not a proof" in repr(
         check_equivariance(sc.groups.symmetric(9), np.exp, np.arange(9.0), limit=5)
     )
+
+
+class TiesByIndex(Centred):
+    def scored(self, y):
+        return Scored(sc.groups.cyclic(len(y)), y + 1e-12 * np.arange(len(y)))
+
+
+def test_small_units_and_large_offsets_hide_nothing():
+    for plugin, y in [(TiesByIndex(), np.array([1.0, 1, 1, 2])), (Positional(), Y * 1e-12)]:
+        with pytest.raises(ConformanceError, match="not equivariant"):
+            check_plugin(plugin, y)
+    assert not check_equivariance(sc.groups.cyclic(5), lambda y: y + 0.2 * np.arange(5), 1.7e9 + Y)
+
+
+def test_what_is_no_pvalue_is_refused():
+    with pytest.raises(sc.InputError, match="at most 1"):
+        sc.verify.procedure_law(sc.groups.cyclic(3), lambda g: 1 + g(0))
+    with pytest.raises(sc.InputError, match="boolean"):
+        sc.verify.simulate(lambda rng: rng.random() < 0.9, n_draws=5)
