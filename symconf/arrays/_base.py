@@ -158,9 +158,8 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
         sample = np.zeros(len(action.points.positions()), dtype=bool)
         values, strata = np.zeros((2, len(sample)))
         sample[at], values[at] = True, scores
-        if (
-            loops := (data.source == data.target)[rows]
-        ).any():  # hiding one leaves the fit as it is
+        loops = (data.source == data.target)[rows]
+        if loops.any():  # hiding a self-pair leaves the training set as it is
             model._hidden = 0
             _, all_rows, scores = model.fit(data)._complete_scores()
             values[at[loops]] = scores[pd.Index(all_rows).get_indexer(rows[loops])]
@@ -249,8 +248,8 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
         if pairs.data._blanks_among_zeros and not self._outcomes.by_class:
             warn(
                 "with absent pairs as zeros, the blank rows must be a random choice among all "
-                "pairs, "
-                "zeros included; if they are links of unknown size, the sets will not cover them"
+                "pairs, zeros included; if they are links of unknown size, the sets will not "
+                "cover them"
             )
         if (withheld := pairs.withheld).all():
             return claims

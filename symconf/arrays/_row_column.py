@@ -104,10 +104,9 @@ class RowColumnConformal(SplitBased):
         ):
             raise LimitError(
                 f"transport is limited to {MAX_TRANSPORT:,} pairs in an orbit and to "
-                f"{MAX_WORK:.0e} "
-                f"for queries x pairs squared, but there are {self._largest:,} pairs"
-                f"{f' and {queries:,} queries' * (queries > 0)}; use combine='mean' (--combine "
-                "mean)"
+                f"{MAX_WORK:.0e} for queries x pairs squared, but there are {self._largest:,} "
+                f"pairs{f' and {queries:,} queries' * (queries > 0)}; use combine='mean' "
+                "(--combine mean)"
             )
 
     def _calibrate(self) -> None:
@@ -152,11 +151,10 @@ class RowColumnConformal(SplitBased):
                 accepted = invert(self.score_, limits[:, None], batch.forecast)
                 if (thin := (limits == np.inf) & (counts >= points_needed(alpha))).any():
                     warn(
-                        f"{thin.sum():,} of {len(pairs):,} sets are infinite: their row or "
-                        "column has "
-                        f"too few calibration pairs (as few as {spans[1][:, thin].min()}) for "
-                        "any rank "
-                        "in it to be extreme; SplitConformal (--method split) has no such need"
+                        f"{thin.sum():,} of {len(pairs):,} sets are infinite: their row or column "
+                        f"has too few calibration pairs (as few as {spans[1][:, thin].min()}) for "
+                        "any rank in it to be extreme; SplitConformal (--method split) has no "
+                        "such need"
                     )
             return outcomes.sets(
                 batch.forecast.point,

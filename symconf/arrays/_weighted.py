@@ -145,14 +145,20 @@ class WeightedConformal(SplitBased):
                 warn(f"the rows with a blank response are taken as missing pairs, since {bias}")
         if as_missing and data.withheld.any():
             self._blank_rows, data = data.to_frame()[data.withheld], data.subset(data.labelled)
-        known = self._blank_rows is not None and len(self._blank_rows) == data.n_missing
+        elif data.withheld.any() and not data.n_missing:
+            self._blank_rows = data.to_frame()[data.withheld]
+        elif data.withheld.any():
+            logging.getLogger("symconf").info(
+                "blank rows count as sampled, and are predicted only if asked for; "
+                "if they were never observed, pass --withheld missing"
+            )
+        known = self._blank_rows is not None and data.n_missing in (0, len(self._blank_rows))
         wanted = self.prefit or known if self.pair_covariates is None else self.pair_covariates
         if not wanted and len(data.pair_covariates.columns):
             if self.pair_covariates is None:
                 warn(
                     f"the pair covariates {list(data.pair_covariates)} exist only for sampled "
-                    "pairs "
-                    "and are left out; if the queries bring them, pass pair_covariates=True"
+                    "pairs and are left out; if the queries bring them, pass pair_covariates=True"
                 )
             data = replace(data, pair_covariates=data.pair_covariates[[]])
         return data, "auto" if self._conditional else self.score
@@ -284,7 +290,8 @@ class WeightedConformal(SplitBased):
     def predict_chunks(self, *, alpha: Alphas = 0.1, size: int = 500_000) -> Iterator[Any]:
         """What `predict` gives by default, in batches of at most ``size`` pairs.
 
-        Those are all missing pairs or, if blank rows were taken as missing, those rows.
+        Those are all missing pairs or, if blank rows were taken as missing or no pair is
+        missing, those rows.
         """
         return (self._predict(pairs, alpha) for pairs in self._chunks(size))
 

@@ -59,9 +59,8 @@ def predict(method: str, output: str, top: int | None, simultaneous: bool, **opt
     elif not data.withheld.any() and not (method == "weighted" and data.n_missing):
         if options["absent"] == "zero":
             raise InputError(
-                "there is nothing to predict: with --absent zero every pair is labelled, so "
-                "add the "
-                "unknown ones as rows with a blank response, or run `symconf evaluate`"
+                "there is nothing to predict: with --absent zero every pair is labelled, so add "
+                "the unknown ones as rows with a blank response, or run `symconf evaluate`"
             )
         raise InputError(
             "there is nothing to predict: leave the response blank in some rows, or list pairs "

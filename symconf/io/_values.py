@@ -84,10 +84,9 @@ def as_values(column: pd.Series, decimal: str, *, strict: bool) -> pd.Series:
     if numeric >= (1 if strict else (~blank[codes]).sum() / 2):
         at = good[codes].argmin()
         raise InputError(
-            f"line {column.index[at]}: {column.name} is {column.iloc[at]!r}, not a finite number"
-            f"{' with a decimal comma' * (decimal == ',')}; mend it (a blank is empty or NA), "
-            "or pass "
-            f"--categorical {column.name} if the column holds labels"
+            f"line {column.index[at]}: {column.name} is {column.iloc[at]!r}, not a finite "
+            f"number{' with a decimal comma' * (decimal == ',')}; mend it (a blank is empty or "
+            f"NA), or pass --categorical {column.name} if the column holds labels"
         )
     return as_labels(column)
 

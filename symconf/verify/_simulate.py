@@ -42,9 +42,9 @@ class Simulation:
     def __repr__(self) -> str:
         return (
             f"Simulated, not exact: P(p <= {self.alpha:g}) is about {self.miss_rate:.4f} "
-            f"({100 * self.confidence:g}% interval {self.interval[0]:.4f} "
-            f"to {self.interval[1]:.4f}, "
-            f"{len(self.pvalues):,} draws); validity is {'' if self.refuted else 'not '}refuted"
+            f"({100 * self.confidence:g}% interval {self.interval[0]:.4f} to "
+            f"{self.interval[1]:.4f}, {len(self.pvalues):,} draws); validity is "
+            f"{'' if self.refuted else 'not '}refuted"
         )
 
 

@@ -253,3 +253,8 @@ def test_misuse_is_explained():
     ).fit(sc.datasets.sparse_network(4000, 4000, random_state=0))
     with pytest.raises(sc.LimitError, match="predict_chunks"):
         large.predict()
+
+
+def test_with_no_missing_pair_the_blank_rows_are_the_queries():
+    sets = WeightedConformal(random_state=0).fit(network(12).withhold([3, 9])).predict()
+    assert sets.guarantee.kind.tolist() == ["finite-sample"] * 2
