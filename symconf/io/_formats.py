@@ -6,13 +6,16 @@ import importlib
 import io
 import re
 import zipfile
+from itertools import islice
 from typing import Any
 
 from symconf.errors import InputError, SymconfError
 from symconf.io._grid import Grid, grid_of, split_text
+from symconf.io._layout import has_usual_header
 from symconf.io._source import check_size, decode, read_bytes
 from symconf.utils import warn
 
+_UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 _FOREIGN = {
     "MatrixMarket": r"%%MatrixMarket",
     "GML": r"(?s)(Creator.*?)?graph\s*\[",
@@ -32,7 +35,7 @@ def read_grid(
         raise InputError("it is an old or encrypted Excel file; save it as xlsx or CSV")
     try:
         if content.startswith(b"PK\x03\x04"):
-            return _excel(content, megabytes)
+            return _excel(content, megabytes, nodes)
         if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
             return _parquet(content, megabytes)
         if re.match(rb"(\xef\xbb\xbf)?\s*<", content) and b"<graphml" in content[:5000]:
@@ -71,9 +74,17 @@ def _typed(rows: list[list[Any]], directed: bool | None = None) -> Grid:
     return grid
 
 
-def _excel(content: bytes, megabytes: float) -> Grid:
+def _excel(content: bytes, megabytes: float, nodes: bool) -> Grid:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_size(sum(part.file_size for part in archive.infolist()), megabytes)
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/") and (
+                cell := _UNCOMPUTED.search(archive.read(name))
+            ):
+                raise InputError(
+                    f"cell {cell[1].decode()} holds a formula with no stored value; open the file "
+                    "in a spreadsheet and save it again"
+                )
     book = _need("openpyxl", "excel").load_workbook(
         io.BytesIO(content), read_only=True, data_only=True
     )
@@ -84,6 +95,13 @@ def _excel(content: bytes, megabytes: float) -> Grid:
             sheets.append(sheet)
     sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
     if len(sheets) > 1:
+        heads = ([list(map(_text, row)) for row in islice(sheet.values, 50)] for sheet in sheets)
+        fitting = [
+            sheet
+            for sheet, head in zip(sheets, heads, strict=True)
+            if has_usual_header(head, nodes)
+        ]
+        sheets.sort(key=lambda sheet: sheet not in fitting)
         warn(f"only the sheet {sheets[0].title!r} is read, of {[sheet.title for sheet in sheets]}")
     rows = [list(map(_text, row)) for sheet in sheets[:1] for row in sheet.values]
     width = max(map(len, rows), default=0)

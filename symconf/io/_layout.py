@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +23,19 @@ _ROW_NUMBERS = ("index", "id", "row", "no", "nr", "x", "1")
 def fold(name: str) -> str:
     """A column name without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def _clean(cell: str) -> str:
+    """Trimmed, and without differences that nobody can see."""
+    return (
+        cell if cell.isascii() else unicodedata.normalize("NFC", cell).replace("\xa0", " ")
+    ).strip()
+
+
+def has_usual_header(rows: Iterable[Sequence[str]], nodes: bool) -> bool:
+    """Whether one of these rows names the columns of a nodes file, or of a pairs file."""
+    usual = NODE_HEADERS if nodes else PAIR_HEADERS
+    return any(set(names) <= set(map(fold, row)) for row in rows for names in usual)
 
 
 def find_column(wanted: str, names: Sequence[str]) -> int | None:
@@ -49,7 +64,7 @@ def lay_out(
     usual = PAIR_HEADERS if len(keys) == 2 else NODE_HEADERS
     options = [[own or name for own, name in zip(given, names, strict=True)] for names in usual]
     for top, row in enumerate(grid.rows[: 1 if grid.has_header else 50]):
-        header = [cell.strip() for cell in row]
+        header = list(map(_clean, row))
         for names in options:
             found = [find_column(name, header) for name in names]
             if None not in found and len(set(found)) == len(found) and not _is_title(grid, top):
@@ -57,21 +72,15 @@ def lay_out(
                     warn(f"the header is on line {grid.lines[top]}; what is above it is left out")
                 return _table(grid, top + 1, header, dict(zip(found, keys, strict=True))), False
     top = next((k for k, row in enumerate(grid.rows) if row[0][:1] not in ("#", "%")), 0)
-    first = [cell.strip() for cell in grid.rows[top]]
+    first = list(map(_clean, grid.rows[top]))
     if not any(given) and not grid.has_header:
         if len(keys) == 2 and (matrix := _matrix(grid, top, bipartite)) is not None:
             return matrix, True
         if len(keys) == 2 and _is_data(grid, top):
-            if first == ["0", "1", "2"][: len(first)]:
-                warn(
-                    f"line {grid.lines[top]} is read as a pair; if it is pandas' header, remove it"
-                )
-            return _table(
-                grid, top, [*keys, "weight"][: len(first)], {0: keys[0], 1: keys[1]}
-            ), False
-        if (
-            len(keys) == 1 and not first[0] and top + 1 < len(grid.rows)
-        ):  # row names, from R or pandas
+            names = [*keys, "weight"][: len(first)]
+            return _table(grid, top, names, dict(enumerate(keys))), False
+        # R and pandas write names in a first column that has no header.
+        if len(keys) == 1 and not first[0] and top + 1 < len(grid.rows):
             return _table(grid, top + 1, first, {0: keys[0]}), False
     flags = " and ".join(f"--{key}" for key in keys)
     raise InputError(
@@ -92,12 +101,18 @@ def _is_title(grid: Grid, top: int) -> bool:
 
 
 def _is_data(grid: Grid, top: int) -> bool:
-    """Whether the first row of an edge list is surely a pair, and not a header."""
-    first, rest = [cell.strip() for cell in grid.rows[top]], grid.rows[top + 1 :]
-    if len(first) == 3 and (looks_numeric(first[2]) or first[2].casefold() in BLANKS):
-        return not (first == ["0", "1", "2"] and rest and not looks_numeric(rest[0][0]))
-    names = {cell.strip() for row in rest for cell in row[:2]}
-    return len(first) in (2, 3) and any(name in names for name in first[:2])
+    """Whether the first row of an edge list is a pair, with a warning if it may be a header."""
+    first, rest = list(map(_clean, grid.rows[top])), grid.rows[top + 1 :]
+    if len(first) not in (2, 3):
+        return False
+    recurs = not {cell.strip() for row in rest for cell in row[:2]}.isdisjoint(first[:2])
+    valued = looks_numeric(first[-1]) or (len(first) == 3 and first[2].casefold() in BLANKS)
+    if (recurs or valued) and (not recurs or first == ["0", "1", "2"][: len(first)]):
+        warn(
+            f"line {grid.lines[top]} is read as a pair; if it is a header, pass --source and "
+            "--target"
+        )
+    return recurs or valued
 
 
 def _counts_rows(cells: Sequence[str]) -> bool:
@@ -122,11 +137,11 @@ def _cells(grid: Grid, start: int, width: int) -> pd.DataFrame:
             f"line {lines[at]} has {sizes[at]} fields, but the table has {width}{hint}"
         )
     cells = np.array(rows, dtype=object).reshape(len(rows), width)
-    cells = np.frompyfunc(str.strip, 1, 1)(cells)
+    cells = np.frompyfunc(_clean, 1, 1)(cells)
     return pd.DataFrame(cells, index=pd.Index(lines, name="line", dtype=int), dtype=object)
 
 
-def _table(grid: Grid, start: int, header: list[str], keys: dict[int | None, str]) -> pd.DataFrame:
+def _table(grid: Grid, start: int, header: list[str], keys: Mapping[Any, str]) -> pd.DataFrame:
     body, names = grid.rows[start:], [keys.get(k, name) for k, name in enumerate(header)]
     if body and all(len(row) == len(header) + 1 for row in body):
         if not any(row[-1].strip() for row in body):
@@ -153,7 +168,7 @@ def _table(grid: Grid, start: int, header: list[str], keys: dict[int | None, str
     for key in keys.values():
         if (blank := frame[key] == "").any():
             raise InputError(f"line {blank.idxmax()}: {key} is blank")
-    own = [header[k] for k in keys if k is not None]
+    own = [header[k] for k in keys]
     if start and (again := (frame[list(keys.values())] == own).all(axis=1)).any():
         raise InputError(f"line {again.idxmax()} repeats the header")
     return frame
@@ -161,10 +176,10 @@ def _table(grid: Grid, start: int, header: list[str], keys: dict[int | None, str
 
 def _matrix(grid: Grid, top: int, bipartite: bool) -> pd.DataFrame | None:
     """The cells of a labelled matrix, as pairs. It is square unless the data are bipartite."""
-    header, body = [cell.strip() for cell in grid.rows[top]], grid.rows[top + 1 :]
+    header, body = list(map(_clean, grid.rows[top])), grid.rows[top + 1 :]
     if len(body) < 2 or (n := len(body[0]) - 1) < 2 or len(header) - n not in (0, 1):
         return None
-    labels, columns = [row[0].strip() for row in body], header[-n:]
+    labels, columns = [_clean(row[0]) for row in body], header[-n:]
     rectangular = bipartite and (len(header) == n or not header[0]) and len(set(columns)) == n
     if len(set(labels)) != len(labels) or not (rectangular or sorted(labels) == sorted(columns)):
         return None

@@ -89,4 +89,4 @@ def decode(content: bytes, encoding: str | None) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"it is damaged, or not a text file: line {line} holds a NUL byte")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
+    return text.lstrip("\ufeff").rstrip("\x1a")

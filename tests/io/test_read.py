@@ -54,6 +54,7 @@ SAVED = {
     "Windows": CLEAN.replace("\n", "\r\n"),
     "old Mac": CLEAN.replace("\n", "\r"),
     "no-break spaces": CLEAN.replace(" ", "\xa0"),
+    "decomposed accents": CLEAN.replace("ë", "e\u0308"),
     "tabs": CLEAN.replace(",", "\t"),
     "padded": CLEAN.replace(",", " , "),
     "semicolons": FRAME.to_csv(index=False, sep=";", decimal=","),
@@ -267,6 +268,27 @@ def test_rectangular_and_triangular_matrices():
         ["a", "c", None],
         ["b", "c", 3],
     ]
+
+
+@pytest.mark.parametrize("first", ["0,1,2", "exporter,importer,2020"])
+def test_a_first_row_that_may_be_a_header_is_pointed_out(first):
+    with pytest.warns(sc.SymconfWarning, match="line 1 is read as a pair"):
+        assert len(read(f"{first}\n1,5,2.5\n")) == 2
+
+
+def test_workbooks():
+    def two_sheets(file):
+        with pd.ExcelWriter(file, engine="openpyxl") as book:
+            pd.DataFrame({"Id": ["Zoë", "Bo b", "007"], "age": 3}).to_excel(
+                book, sheet_name="who", index=False
+            )
+            FRAME.to_excel(book, sheet_name="flows", index=False)
+
+    with pytest.warns(sc.SymconfWarning, match="only the sheet"):
+        data = read(saved(two_sheets), "y", nodes=saved(two_sheets))
+    assert (rows(data), list(data.node_covariates)) == (ROWS, ["age"])
+    with pytest.raises(sc.InputError, match="cell C2 holds a formula"):
+        read(saved(lambda file: FRAME.assign(y="=1+1").to_excel(file, index=False)), "y")
 
 
 def test_an_empty_column_is_not_taken_for_the_response():
