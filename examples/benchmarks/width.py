@@ -55,8 +55,10 @@ def against_mapie(seeds=10):
     print(table.round(3).to_string())
 
 
-def coverage(seeds=20):
-    for name in ("gravity", "ir90s", "jonikas", "davis", "lazega"):
+def coverage():
+    """Lazega has few links to withhold, so it gets a longer run as well."""
+    runs = [(name, 20) for name in ("gravity", "ir90s", "jonikas", "davis", "lazega")]
+    for name, seeds in [*runs, ("lazega", 200)]:
         whole, rates = load(name), []
         for seed in range(seeds):
             data = whole.withhold(0.1, random_state=seed)
@@ -66,7 +68,8 @@ def coverage(seeds=20):
             rates.append([sets.contains(y)[group].mean() for group in groups])
         error = np.std(rates, axis=0, ddof=1) / np.sqrt(seeds)
         print(
-            f"{name}: coverage {np.mean(rates, axis=0).round(3)}, standard error {error.round(3)}"
+            f"{name}, {seeds} seeds: coverage {np.mean(rates, axis=0).round(3)}, standard "
+            f"error {error.round(3)}"
         )
 
 

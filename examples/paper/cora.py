@@ -32,10 +32,11 @@ def read():
 
 
 def favoured(graph, bag):
-    """The pairs with a link probability above one half.
+    """The 12% of pairs with the highest link probability.
 
     The paper gives the layers and the optimiser. The decoder here is the sigmoid of an inner
-    product plus a learned offset, trained against as many random pairs as there are links.
+    product plus a learned offset, trained against as many random pairs as there are links. Its
+    probabilities are not the paper's, so the cut is at the paper's density and not at one half.
     """
     torch.manual_seed(0)
     x, edges = (
@@ -65,7 +66,8 @@ def favoured(graph, bag):
     layers.eval()
     with torch.no_grad():
         z = embed()
-        return np.nonzero(np.triu((z @ z.T + offset).numpy() > 0, 1))
+        logits = (z @ z.T).numpy()
+    return np.nonzero(np.triu(logits > np.quantile(logits, 0.88), 1))
 
 
 def network(graph, bag, label, i, j):
@@ -120,7 +122,8 @@ def main():
                 "guaranteed": guaranteed,
             }
 
-    report(run(draw, given.draws, given.jobs), ["split"])
+    results = run(draw, given.draws, given.jobs)
+    report(results.drop(columns=["single coverage", "single width"]), ["split"])
 
 
 if __name__ == "__main__":
