@@ -21,3 +21,20 @@ def test_example(name, expected, capsys, request):
     runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
     output = capsys.readouterr().out
     assert [text for text in expected if text not in output] == []
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("name", "options", "expected"),
+    [
+        ("splitting", [], "column"),
+        ("row_column", ["--transport-draws", "0"], "heteroscedastic"),
+        ("missing_pairs", [], "USVT"),
+    ],
+)
+def test_one_draw_of_the_papers_experiments(name, options, expected, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(EXAMPLES / "paper")
+    monkeypatch.setattr("sys.argv", [name, "--draws", "1", "--trees", "2", "--jobs", "1", *options])
+    runpy.run_path(str(EXAMPLES / "paper" / f"{name}.py"), run_name="__main__")
+    assert expected in capsys.readouterr().out

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from real_data import load
-from scipy.special import expit
+from scipy import special
 from sklearn.dummy import DummyRegressor
 
 from symconf.arrays import DyadicData, SplitConformal, WeightedConformal
@@ -65,7 +65,7 @@ def uneven(binary, random_state):
     i, j = np.triu_indices(500, 1)
     mean, hidden = x[i] + x[j], (1 - u[i]) * (1 - u[j])
     y = mean + (0.2 + 3 * hidden) * np.exp(mean / 3) * rng.normal(size=len(i))
-    y = 1.0 * (rng.random(len(i)) < expit(1.5 * mean - 2 + 3 * hidden)) if binary else y
+    y = 1.0 * (rng.random(len(i)) < special.expit(1.5 * mean - 2 + 3 * hidden)) if binary else y
     whole = DyadicData.from_frame(
         {"source": i, "target": j, "y": y}, nodes={"node": range(500), "x": x}
     )
