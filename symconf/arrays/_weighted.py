@@ -17,7 +17,6 @@ from symconf.arrays._missing import missing_pairs
 from symconf.arrays._pairs import Pairs, read_queries
 from symconf.arrays._sampling import Sampling, WeightReport
 from symconf.arrays._split_based import SplitBased
-from symconf.arrays._withholding import find_bias
 from symconf.conformal import (
     Absolute,
     Alphas,
@@ -89,6 +88,7 @@ class WeightedConformal(SplitBased):
         bounds: As in `SplitConformal`.
         class_conditional: As in `SplitConformal`.
         smooth: As in `SplitConformal`.
+        check_withheld: As in `SplitConformal`; without it, ``"auto"`` means sampled.
         random_state: As in `SplitConformal`.
         n_jobs: As in `SplitConformal`.
 
@@ -101,8 +101,6 @@ class WeightedConformal(SplitBased):
     >>> len(sets) == len(simulated.missing), sets.guarantee[0].kind
     (True, 'asymptotic')
     """
-
-    check_withheld = True
 
     def __init__(
         self,
@@ -122,6 +120,7 @@ class WeightedConformal(SplitBased):
         bounds: tuple[float | None, float | None] | None = None,
         class_conditional: bool = True,
         smooth: bool = False,
+        check_withheld: bool = True,
         random_state: RandomState = None,
         n_jobs: int | None = None,
     ) -> None:
@@ -136,22 +135,7 @@ class WeightedConformal(SplitBased):
         check_option(self.normalize, "normalize", ("sum", "paper"))
         if not 0 < self.floor < 1:
             raise InputError(f"floor must lie between 0 and 1, not {self.floor!r}")
-        self._blank_rows, as_missing = None, self.withheld == "missing"
-        if self.withheld == "auto":
-            pairs = Pairs.at(data, np.arange(len(data)))
-            if as_missing := bool(
-                bias := find_bias(pairs, pairs.orbits(data.action()), self._seed)
-            ):
-                warn(f"the rows with a blank response are taken as missing pairs, since {bias}")
-        if as_missing and data.withheld.any():
-            self._blank_rows, data = data.to_frame()[data.withheld], data.subset(data.labelled)
-        elif data.withheld.any() and not data.n_missing:
-            self._blank_rows = data.to_frame()[data.withheld]
-        elif data.withheld.any():
-            logging.getLogger("symconf").info(
-                "blank rows count as sampled, and are predicted only if asked for; "
-                "if they were never observed, pass --withheld missing"
-            )
+        data = self._read_blank_rows(data)
         known = self._blank_rows is not None and data.n_missing in (0, len(self._blank_rows))
         wanted = self.prefit or known if self.pair_covariates is None else self.pair_covariates
         if not wanted and len(data.pair_covariates.columns):
@@ -162,6 +146,26 @@ class WeightedConformal(SplitBased):
                 )
             data = replace(data, pair_covariates=data.pair_covariates[[]])
         return data, "auto" if self._conditional else self.score
+
+    def _read_blank_rows(self, data: DyadicData) -> DyadicData:
+        """Settle what the blank rows are, and keep them if they are the default queries."""
+        self._blank_rows = None
+        if not data.withheld.any():
+            return data
+        self._bias = None
+        if self.withheld == "auto":
+            self._check_withholding(*self._exchangeable(data))
+        if self._bias:
+            warn(f"the rows with a blank response are taken as missing pairs, since {self._bias}")
+        as_missing = self._bias or self.withheld == "missing"
+        if as_missing or not data.n_missing:
+            self._blank_rows = data.to_frame()[data.withheld]
+        else:
+            logging.getLogger("symconf").info(
+                "blank rows count as sampled, and are predicted only if asked for; "
+                "if they were never observed, pass --withheld missing"
+            )
+        return data.subset(data.labelled) if as_missing else data
 
     def _fit(self, data: DyadicData, score: Score | None) -> None:
         if not (data.labelled & (data.source != data.target)).any():
@@ -309,20 +313,18 @@ class WeightedConformal(SplitBased):
         guarantee only with ``score="conditional"``, and not for the very top: k must be at least
         1% of the candidates.
         """
-        best: list[Pairs] = []
+        check_count(k, "k", 1)
+        best: Pairs | None = None
         heights, seen = np.zeros(0), 0
         for pairs in self._chunks(500_000):
             self._check_covariates(pairs)
-            heights = np.append(
-                heights, self._batch(pairs).forecast.point.reshape(len(pairs), -1)[:, -1]
-            )
-            kept = np.argsort(-heights, kind="stable")[: check_count(k, "k", 1)]
-            best, heights, seen = (
-                [Pairs.concatenate([*best, pairs])[kept]],
-                heights[kept],
-                seen + len(pairs),
-            )
-        claims = self._claims(best[0])
+            point, seen = self._batch(pairs).forecast.point, seen + len(pairs)
+            heights = np.append(heights, point.reshape(len(pairs), -1)[:, -1])
+            kept = np.argsort(-heights, kind="stable")[:k]
+            best = (pairs if best is None else Pairs.concatenate([best, pairs]))[kept]
+            heights = heights[kept]
+        assert best is not None  # there is at least one batch
+        claims = self._claims(best)
         if k < seen and not (self._conditional and 100 * k >= seen):
             claims = claims.where(claims.kind != "none", _TOP)
-        return sets_at(alpha, claims, self._answer(best[0]).sets)
+        return sets_at(alpha, claims, self._answer(best).sets)

@@ -91,6 +91,9 @@ _SHARED = [
     click.option("--score", type=click.Choice(_SCORES), help="[default: auto]"),
     click.option("--min", "low", type=float, help="The least possible response."),
     click.option("--max", "high", type=float, help="The greatest possible response."),
+    click.option(
+        "--trust-withheld", is_flag=True, help="Skip the test that blank rows are random."
+    ),
     click.option("--marginal", is_flag=True, help="Cover labels on average, not class by class."),
     click.option("--jobs", "n_jobs", type=int, help="Workers to use; -1 for all cores."),
     click.option(
@@ -176,6 +179,7 @@ def models_from(methods: Sequence[str], options: dict[str, Any]) -> dict[str, An
             random_state=options["seed"],
             class_conditional=not options["marginal"],
             bounds=None if bounds == (None, None) else bounds,
+            check_withheld=not options["trust_withheld"],
             n_jobs=options["n_jobs"],
         )
     for flag, parameter in _METHOD_OPTIONS.items():

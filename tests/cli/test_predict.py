@@ -136,3 +136,10 @@ def test_weighted_streams_the_missing_pairs(run):
     assert (
         "does not apply to --method split" in run("predict", "p.csv", "--graphon", "degree").stderr
     )
+
+
+def test_the_test_of_withholding_can_be_waived(run):
+    pairs = tables(40)[0]
+    text = pairs.assign(y=pairs.y.mask(pairs.w > 1)).to_csv(index=False)
+    assert ",finite-sample" not in run("predict", "p.csv", p=text).stdout
+    assert ",none" not in run("predict", "p.csv", "--trust-withheld").stdout
