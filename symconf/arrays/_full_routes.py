@@ -146,7 +146,7 @@ class Refit:
     def _rounded(self, y: Any) -> Any:
         return self.grid[np.searchsorted(self._edges, y)]
 
-    def _calibrate(self, query: int | None, y: Any, extreme: Bools) -> tuple[Calibration, Batch]:
+    def _calibrate(self, query: int | None, y: Any) -> tuple[Calibration, Batch]:
         """The calibration once the query has response ``y``, and the query or else all pairs."""
         table, recipe, fit = self._table, self._recipe, self._table.train
         known, peers = (
@@ -166,13 +166,13 @@ class Refit:
             responses,
             batch[np.searchsorted(rows, peers)],
             seed=recipe.seed,
-            outliers=extreme[peers],
+            outliers=self._extreme[peers],
         )
         calibration.check_one_tail()
         return calibration, batch if query is None else batch[rows == query]
 
     def scores(self) -> Floats:
-        calibration, batch = self._calibrate(None, None, self._extreme)
+        calibration, batch = self._calibrate(None, None)
         rows = np.flatnonzero(self._table.labelled)
         y = self._table.y[rows]
         scores = calibration.scores(y.astype(int) if self._recipe.classes else y, batch)[:, 0]
@@ -187,13 +187,13 @@ class Refit:
     def pvalue(self, query: int, y: Any) -> float:
         if self._table.proper[query] and not self._span[0] <= y <= self._span[1]:
             return float(self._beyond(query).pvalues([np.inf])[0])
-        calibration, batch = self._calibrate(query, y, self._extreme)
+        calibration, batch = self._calibrate(query, y)
         classes = self._recipe.classes
         return float(calibration.pvalues([classes[y] if classes else y], batch)[0])
 
     def accepted(self, query: int, alpha: Fraction) -> tuple[Any, Any]:
         """The point forecast, and the intervals or a boolean for each label."""
-        fits = (self._calibrate(query, y, self._extreme) for y in self.grid)
+        fits = (self._calibrate(query, y) for y in self.grid)
         results = [(batch.forecast.point[0], each.accepted(alpha, batch)) for each, batch in fits]
         points = np.array([point for point, _ in results])
         if self._recipe.classes:

@@ -1,7 +1,7 @@
 """The built-in model: boosted trees around node effects and low-rank factors.
 
-It sees the training pairs in a random order and the nodes under a random numbering, both fixed by
-names and seed, so it is equivariant whatever its parts do.
+It takes the training pairs and the nodes in the order of their names' hashes, so nothing in it
+depends on how the data were listed.
 """
 
 from __future__ import annotations

@@ -12,16 +12,15 @@ from scipy import sparse
 
 from symconf.arrays._data import DyadicData
 from symconf.arrays._nodes import Nodes
+from symconf.arrays._splits import trainable
 from symconf.utils import Floats, Ints
 
 
-def adjacency(n: int, source: Ints, target: Ints, directed: bool, values: Any = None) -> Any:
+def adjacency(n: int, source: Ints, target: Ints, directed: bool) -> Any:
     """A sparse n x n matrix of these pairs, mirrored unless they are directed."""
-    values = np.ones(len(source)) if values is None else values
     if not directed:
         source, target = np.append(source, target), np.append(target, source)
-        values = np.append(values, values)
-    return sparse.csr_array((values, (source, target)), shape=(n, n))
+    return sparse.csr_array((np.ones(len(source)), (source, target)), shape=(n, n))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ class Network:
     @classmethod
     def from_data(cls, data: DyadicData) -> Network:
         """The network with every labelled number as training, to try a covariate on."""
-        rows = data.labelled & (data.source != data.target)
+        rows = trainable(data)
         y = data.response.cat.codes if hasattr(data.response, "cat") else data.response
         ends = data.source[rows], data.target[rows]
         return cls(data, data._nodes, *ends, y.to_numpy(float)[rows], y is not data.response)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from symconf.arrays._data import DyadicData
+from symconf.arrays._from_frame import pair_codes
 from symconf.arrays._graphons import (
     DegreeCorrectedThresholding,
     DegreeModel,
@@ -61,14 +62,9 @@ class _HoldOut:
         self._fits: dict[Graphon, tuple[Probabilities, Floats]] = {}
 
     def _is_held(self, rows: Ints, columns: Ints) -> Bools:
-        a, b = (
-            (np.minimum(rows, columns), np.maximum(rows, columns))
-            if self._mask.symmetric
-            else (rows, columns)
-        )
-        draws = keyed_uniform(
-            self._mask.seed, "mask", a.astype(np.int64) * self._mask.matrix.shape[1] + b
-        )
+        mask = self._mask
+        codes = pair_codes(rows.astype(np.int64), columns, mask.matrix.shape[1], not mask.symmetric)
+        draws = keyed_uniform(mask.seed, "mask", codes)
         return np.asarray((draws < _HELD_OUT) & ((rows != columns) | self._mask.bipartite))
 
     def fit(self, graphon: Graphon) -> tuple[Probabilities, Floats]:

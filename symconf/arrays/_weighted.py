@@ -17,6 +17,7 @@ from symconf.arrays._missing import missing_pairs
 from symconf.arrays._pairs import Pairs, read_queries
 from symconf.arrays._sampling import Sampling, WeightReport
 from symconf.arrays._split_based import SplitBased
+from symconf.arrays._splits import trainable
 from symconf.conformal import (
     Absolute,
     Alphas,
@@ -29,6 +30,7 @@ from symconf.conformal import (
     sets_at,
 )
 from symconf.errors import InputError, LimitError
+from symconf.groups import GroupAction
 from symconf.utils import Bools, Floats, RandomState, check_count, check_option, keyed_uniform, warn
 
 MAX_AT_ONCE = 5_000_000
@@ -149,15 +151,14 @@ class WeightedConformal(SplitBased):
 
     def _read_blank_rows(self, data: DyadicData) -> DyadicData:
         """Settle what the blank rows are, and keep them if they are the default queries."""
-        self._blank_rows = None
+        self._blank_rows = self._bias = None
         if not data.withheld.any():
             return data
-        self._bias = None
         if self.withheld == "auto":
-            self._check_withholding(*self._exchangeable(data))
+            super()._check_withholding(*self._exchangeable(data))
         if self._bias:
             warn(f"the rows with a blank response are taken as missing pairs, since {self._bias}")
-        as_missing = self._bias or self.withheld == "missing"
+        as_missing, self._bias = self._bias or self.withheld == "missing", None
         if as_missing or not data.n_missing:
             self._blank_rows = data.to_frame()[data.withheld]
         else:
@@ -167,8 +168,12 @@ class WeightedConformal(SplitBased):
             )
         return data.subset(data.labelled) if as_missing else data
 
+    def _check_withholding(self, pairs: Pairs, action: GroupAction) -> None:
+        if self.withheld != "auto":  # which has had its test; a second would add false alarms
+            super()._check_withholding(pairs, action)
+
     def _fit(self, data: DyadicData, score: Score | None) -> None:
-        if not (data.labelled & (data.source != data.target)).any():
+        if not trainable(data).any():
             raise InputError("there is no labelled pair to weight")
         if self._conditional:
             if len(self._outcomes.classes or (0, 1)) != 2:

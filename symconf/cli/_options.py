@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
+import numpy as np
 
 from symconf.errors import InputError
 from symconf.utils import warn
@@ -162,7 +163,8 @@ def data_from(options: dict[str, Any]) -> Any:
     log.info(repr(data).strip("<>").removeprefix("DyadicData: "))
     if covariates := [*data.node_covariates, *data.pair_covariates]:
         log.info(f"covariates: {', '.join(map(str, covariates))}")
-    if not data.bipartite and len(data) > data.n_nodes and not set(data.source) & set(data.target):
+    two_sided = len(data) > data.n_nodes and not np.isin(data.source, data.target).any()
+    if two_sided and not data.bipartite:
         log.info("no node is both a source and a target; if there are two sides, pass --bipartite")
     if loops := int((data.source == data.target).sum()):
         log.info(f"{loops:,} self-pairs train nothing, and are ranked among self-pairs only")

@@ -31,7 +31,8 @@ def sample_mask(action: GroupAction, sample: Iterable[Any] | None) -> Bools:
     if not isinstance(sample, Iterable):
         raise InputError(f"sample must be a collection of points, not {sample!r}")
     given = sample if isinstance(sample, np.ndarray) else list(sample)
-    if len(given) and all(isinstance(each, bool | np.bool_) for each in given):
+    boolean = isinstance(given, np.ndarray) and given.dtype == bool and given.ndim == 1
+    if len(given) and (boolean or all(isinstance(each, bool | np.bool_) for each in given)):
         if len(given) != len(mask):
             raise InputError(f"the sample mask has {len(given)} entries for {len(mask)} points")
         return np.array(given, dtype=bool)
