@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from sklearn.neighbors import KNeighborsClassifier
 
-from symconf.arrays import SplitConformal
+from symconf.arrays import DyadicData, SplitConformal
 from symconf.arrays._pairs import Pairs
-from tests.helpers import Nearest, assert_valid, network, pipeline_law
+from tests.helpers import Nearest, Zero, assert_valid, network, pipeline_law, tables
 
 
 @pytest.mark.parametrize("directed", [False, True])
@@ -86,3 +86,34 @@ def test_a_node_split_that_trains_on_its_own_blocks_is_caught():
         Nearest(), split="node", n_blocks=3, network_covariates=[], random_state=0
     )
     assert not pipeline_law(model, network(5, directed=True)).is_superuniform
+
+
+def two_sided(bipartite):
+    """Three nodes on each side, or of each of two types; one kind of pair is far noisier."""
+    pairs, nodes = tables(6)
+    first = pairs[["source", "target"]].isin(["n0", "n1", "n2"]).sum(axis=1)
+    pairs["y"] = pairs.y * np.where(first == 1, 50, 1)
+    if bipartite:
+        return DyadicData.from_frame(pairs[first == 1], "y", nodes=nodes, bipartite=True)
+    return DyadicData.from_frame(
+        pairs, "y", nodes=nodes.assign(t=[0, 0, 0, 1, 1, 1]), node_type="t"
+    )
+
+
+@pytest.mark.parametrize("bipartite", [False, True])
+def test_sides_and_types(bipartite):
+    assert_valid(
+        pipeline_law(SplitConformal(Nearest(), random_state=0), two_sided(bipartite), (0, 3))
+    )
+
+
+def test_pooling_the_types_is_caught(monkeypatch):
+    monkeypatch.setattr(Pairs, "orbits", lambda pairs, _: np.zeros(len(pairs), dtype=int))
+    assert not pipeline_law(
+        SplitConformal(Zero(), prefit=True, random_state=0), two_sided(False), (0, 3)
+    ).is_superuniform
+
+
+def test_the_built_in_model_calibrated_on_its_training_pairs_is_caught():
+    law = pipeline_law(CalibratesOnTraining(random_state=0), network(5, directed=True))
+    assert not law.is_superuniform

@@ -1,3 +1,4 @@
+import dataclasses
 import pickle
 from fractions import Fraction
 
@@ -10,10 +11,10 @@ from sklearn.linear_model import LinearRegression
 
 import symconf as sc
 from symconf import arrays
-from symconf.arrays import DyadicData, SampleMask, WeightedConformal, _conditional
+from symconf.arrays import DyadicData, SampleMask, WeightedConformal, _conditional, _weighted
 from symconf.conformal import Forecast
 from symconf.datasets import study_bias
-from tests.helpers import Zero, network, quiet
+from tests.helpers import Zero, assert_valid, network, pipeline_law, quiet
 
 
 @pytest.mark.parametrize("normalize", ["sum", "paper"])
@@ -258,3 +259,16 @@ def test_misuse_is_explained():
 def test_with_no_missing_pair_the_blank_rows_are_the_queries():
     sets = WeightedConformal(random_state=0).fit(network(12).withhold([3, 9])).predict()
     assert sets.guarantee.kind.tolist() == ["finite-sample"] * 2
+
+
+def test_weighting_a_withheld_query_is_caught(monkeypatch):
+    model = WeightedConformal(Zero(), prefit=True, graphon=lambda *_: 0.5, random_state=0)
+    assert_valid(pipeline_law(model, network(5)))
+
+    def light_query(batch, plain, weights):
+        return dataclasses.replace(
+            batch, weights=np.full(len(batch), 1.0 if len(batch) > 1 else 0.2)
+        )
+
+    monkeypatch.setattr(_weighted, "_routed", light_query)
+    assert not pipeline_law(model, network(5)).is_superuniform

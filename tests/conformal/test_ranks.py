@@ -142,3 +142,17 @@ def test_memory_is_linear():
     tracemalloc.stop()
     assert np.array_equal(sets.contains(np.arange(n)), pvalues > 0.1)
     assert peak < 1000 * n
+
+
+@pytest.mark.parametrize("alpha", [Fraction(1, 10), Fraction(3, 10), Fraction(7, 10)])
+def test_smoothing_covers_exactly_and_dropping_ties_does_not(alpha):
+    """Each point is the query in turn. Coverage is constant between multiples of 1/60 in u."""
+    scores, grid = np.array([1, 1, 2, 2, 2]), (np.arange(60) + 0.5) / 60
+
+    def coverage(noise):
+        rankers = (Ranker(np.delete(scores, k)) for k in range(5))
+        limits = [ranker.thresholds(alpha, np.zeros(60), noise=noise) for ranker in rankers]
+        return Fraction(int((scores[:, None] <= limits).sum()), 300)
+
+    assert coverage(grid) == 1 - alpha
+    assert coverage(0 * grid) < 1 - alpha

@@ -227,3 +227,9 @@ def test_grids_are_flattened_and_ambiguous_alignments_refused():
         model.calibrate(pd.Series([np.nan, 1, 2], list("cba")), [0] * 3)
     with pytest.raises(sc.InputError, match="not as 0 and 1"):
         sc.pvalue([3, 1, 4], 0, sample=[1, 0, 1])
+
+
+def test_a_notebook_shows_the_guarantee_and_keeps_names_as_text():
+    model = sc.OrbitConformal(sc.groups.cyclic([*"abcdefg", "<b>"])).calibrate(BASE, [0] * 8)
+    html = model.predict(0.25)._repr_html_()
+    assert ("&lt;b&gt;" in html, "<b>" in html, "at least 0.75" in html) == (True, False, True)

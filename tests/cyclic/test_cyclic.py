@@ -1,10 +1,12 @@
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.linear_model import Ridge
 
 import symconf as sc
-from symconf.cyclic import CyclicConformal, _gaps, _smoother
+from symconf.cyclic import CyclicConformal, _gaps, _routes, _smoother
 from tests.helpers import Nearest, assert_valid, quiet
 
 
@@ -155,3 +157,16 @@ def test_the_circular_genome(real_data):
         ours, plain = [*ours, *sets.width], [*plain, *free.predict().width]
     assert np.mean(covered) == pytest.approx(0.9, abs=0.015)
     assert np.mean(ours) < 0.95 * np.mean(plain)
+
+
+def test_an_estimator_that_sees_its_calibration_positions_is_caught(monkeypatch):
+    honest = _routes.SplitRoute.__init__
+
+    def leaky(self, series, outcomes, queries, estimator, seed, hidden):
+        """The labelled responses reach the model as a covariate; the query's cannot."""
+        seen = dataclasses.replace(series, X=pd.DataFrame({"y": np.nan_to_num(series.y)}))
+        honest(self, seen, outcomes, queries, estimator, seed, hidden)
+
+    monkeypatch.setattr(_routes.SplitRoute, "__init__", leaky)
+    with pytest.raises(sc.verify.ConformanceError, match="not valid"):
+        sc.verify.check_plugin(CyclicConformal(Ridge(), random_state=0), wave(14, noise=2))
