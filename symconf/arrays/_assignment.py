@@ -1,47 +1,45 @@
-"""Optimal transport between equally many points: solved once by POT, then repaired.
+"""Exact optimal transport between equally many points: solved once, then repaired.
 
 The cost is the squared distance; unsquared, the optimum is far from unique. Up to terms that no
 assignment changes, that is minus the inner product, which the duals here refer to.
+
+POT solves a few hundred of the points. Each doubling starts from the duals of the level before,
+and is finished by augmenting paths: far faster than one dense solve, and with no n x n array.
 """
 
 from __future__ import annotations
 
 import copy
 import warnings
-from typing import Any, Self
+from functools import cached_property
+from typing import Self
 
-import numba
 import numpy as np
 
+from symconf.arrays._augment import Tiles
 from symconf.errors import SymconfError
-from symconf.utils import Floats, Ints
+from symconf.utils import Floats, Ints, keyed_uniform
 
 _MAX_ITERATIONS = 10**9
+_DIRECT = 300
 
 
 class Assignment:
     """An optimal matching of ``points`` to ``reference``: point i goes to ``column[i]``."""
 
     def __init__(self, points: Floats, reference: Floats) -> None:
-        import ot
-
         self.points, self._reference = points.copy(), np.ascontiguousarray(reference.T)
-        order, ones = np.lexsort(points.T), np.ones(len(points))
-        with warnings.catch_warnings():  # POT only warns of failure, and returns a wrong plan
-            warnings.simplefilter("ignore")
-            plan, log = ot.emd(
-                ones, ones, ot.dist(points[order], reference), _MAX_ITERATIONS, log=True
-            )
-        self.column: Ints = plan.argmax(axis=1)[np.argsort(order)]
-        if log["result_code"] != 1 or len(np.unique(self.column)) < len(points):
-            raise SymconfError(
-                f"the transport solver did not reach its optimum ({log['warning']}); "
-                "use combine='mean', which needs none"
-            )
-        self.dual: Floats = (log["v"] - (reference**2).sum(axis=1)) / 2
+        order = np.lexsort(points.T)  # so that nothing depends on how the points were listed
+        column, self.dual = _solve(points[order], reference)
+        self.column: Ints = column[np.argsort(order)]
+
+    @cached_property
+    def _tiles(self) -> Tiles:
+        return Tiles(self._reference, self.dual)
 
     def copy(self) -> Self:
         twin = copy.copy(self)
+        twin._tiles = self._tiles
         twin.points, twin.column, twin.dual = (
             self.points.copy(),
             self.column.copy(),
@@ -53,47 +51,43 @@ class Assignment:
         """Restore optimality for new positions, by one shortest augmenting path a moved point."""
         moved = np.flatnonzero((points != self.points).any(axis=1))
         self.points[moved] = points[moved]
-        _repair(self.points, self._reference[0], self._reference[1], self.column, self.dual, moved)
+        self._tiles.rematch(self.points, self.column, self.dual, moved)
 
 
-@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
-def _repair(points: Any, ax: Any, ay: Any, column: Any, dual: Any, moved: Any) -> None:
-    n = len(column)
-    row = np.empty(n, np.int64)
-    row[column] = np.arange(n)
-    row[column[moved]] = -1
-    distance, settled, barred = np.empty(n), np.empty(n), np.empty(n)
-    previous, visited = np.empty(n, np.int64), np.empty(n, np.int64)
-    # Distances are kept positive, so that their bits order as integers do and the loop vectorises.
-    bits = distance.view(np.int64)
-    for start in moved:
-        distance[:] = np.inf
-        barred[:] = dual
-        i, count, j = start, 0, 0
-        base = 1.0 + np.max(points[i, 0] * ax + points[i, 1] * ay + dual)
-        while True:
-            x, y = points[i, 0], points[i, 1]
-            for k in range(n):
-                through = base - x * ax[k] - y * ay[k] - barred[k]
-                better = through < distance[k]
-                previous[k] = i if better else previous[k]
-                distance[k] = through if better else distance[k]
-            least = bits[0]
-            for k in range(n):
-                least = min(least, bits[k])
-            j = 0
-            for k in range(n):
-                j = max(j, k if bits[k] == least else 0)
-            settled[j], visited[count] = distance[j], j
-            if row[j] < 0:
-                break
-            distance[j], barred[j], i, count = np.inf, -np.inf, row[j], count + 1
-            base = settled[j] + points[i, 0] * ax[j] + points[i, 1] * ay[j] + dual[j]
-        for k in visited[:count]:
-            dual[k] += settled[k] - settled[j]
-        while True:
-            i = previous[j]
-            row[j] = i
-            j, column[i] = column[i], j
-            if i == start:
-                break
+def _solve(points: Floats, reference: Floats) -> tuple[Ints, Floats]:
+    """The matching of sorted points, and the reference's duals.
+
+    Any duals would do to start from. Those of every second point keep the paths short.
+    """
+    n = len(points)
+    if n <= _DIRECT:
+        return _solve_directly(points, reference)
+    shuffled = np.argsort(keyed_uniform(0, "transport", np.arange(n)))
+    few, targets = points[::2].copy(), reference[np.lexsort(reference.T)[::2]]
+    column, dual = _solve(few, targets)
+    dual = _extend(few, (few * targets[column]).sum(axis=1) + dual[column], reference)
+    column = np.arange(n)
+    Tiles(reference.T, dual).rematch(points, column, dual, shuffled)
+    return column, dual
+
+
+def _solve_directly(points: Floats, reference: Floats) -> tuple[Ints, Floats]:
+    import ot
+
+    ones = np.ones(len(points))
+    with warnings.catch_warnings():  # POT only warns of failure, and returns a wrong plan
+        warnings.simplefilter("ignore")
+        plan, log = ot.emd(ones, ones, ot.dist(points, reference), _MAX_ITERATIONS, log=True)
+    column = plan.argmax(axis=1)
+    if log["result_code"] != 1 or len(np.unique(column)) < len(points):
+        raise SymconfError(
+            f"the transport solver did not reach its optimum ({log['warning']}); "
+            "use combine='mean', which needs none"
+        )
+    return column, (log["v"] - (reference**2).sum(axis=1)) / 2
+
+
+def _extend(points: Floats, gains: Floats, reference: Floats) -> Floats:
+    """The largest duals at which no point gains more from any reference point than it does."""
+    parts = np.array_split(reference, -(-len(reference) // 64))
+    return np.concatenate([(gains - part @ points.T).min(axis=1) for part in parts])

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from symconf.arrays._lines import Lines, Neighbours
 from symconf.conformal import Ranker, above_alpha
@@ -132,8 +133,9 @@ class Transport:
     @staticmethod
     def _depths(assignment: Any, norms: Floats) -> Floats:
         """Equal points share the mean of their norms: a solver would tell them apart by index."""
-        _, group = np.unique(assignment.points @ [1, 1j], return_inverse=True)
-        by_column = group[np.argsort(assignment.column)]
+        group = pd.factorize(assignment.points.view(complex).ravel())[0]
+        by_column = np.empty_like(group)  # summed in this order, whichever point took which norm
+        by_column[assignment.column] = group
         return np.asarray((np.bincount(by_column, norms) / np.bincount(by_column))[group])
 
     @property

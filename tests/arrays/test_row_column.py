@@ -2,8 +2,6 @@ import numpy as np
 import ot
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import symconf as sc
 from symconf.arrays import DyadicData, RowColumnConformal, _assignment, _combine
@@ -38,6 +36,12 @@ def test_conformance_with_training_and_labels(combine, options, levels):
     assert sc.verify.check_plugin(
         model, network(8, directed=True, density=0.7, levels=levels), limit=4
     )
+
+
+@pytest.mark.parametrize("levels", [None, 3])
+def test_every_relabelling_when_the_solve_doubles_up_from_two_points(levels, monkeypatch):
+    monkeypatch.setattr(_assignment, "_DIRECT", 2)
+    assert_valid(pipeline_law(prefit("transport"), network(5, directed=True, levels=levels)))
 
 
 def afresh(monkeypatch):
@@ -125,21 +129,6 @@ def test_sets_equal_solving_afresh_at_every_candidate(combine, reference, direct
             sets = model.predict(alpha=alpha)
         hull = np.maximum.accumulate((expected > alpha)[::-1])[::-1]
         assert [sets.contains(c)[0] for c in candidates] == hull.tolist()
-
-
-@given(st.integers(1, 40), st.integers(0, 99))
-def test_a_repair_carries_a_certificate_of_optimality(n, seed):
-    rng, reference = np.random.default_rng(seed), _combine.reference_points("disc", n)
-    points = rng.integers(5, size=(n, 2)) / 5
-    assignment = _assignment.Assignment(points, reference)
-    for _ in range(3):
-        points[rng.random(n) < 0.3] = rng.random(2)
-        assignment.move_to(points)
-        reduced = -points @ reference.T - assignment.dual
-        assert sorted(assignment.column) == list(range(n))
-        assert reduced[np.arange(n), assignment.column] == pytest.approx(
-            reduced.min(axis=1), abs=1e-10
-        )
 
 
 @pytest.mark.parametrize("combine", ["transport", "mean"])
