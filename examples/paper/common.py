@@ -30,12 +30,12 @@ def fitted_models(train, trees, seed):
     return {name: model.fit(X, train.response) for name, model in models.items()}
 
 
-def halves(data, split, seed):
-    """The training and calibration parts: the two halves of the nodes, or of the pairs."""
+def halves(data, split, seed, share=0.5):
+    """The training and calibration parts: halves of the nodes, or shares of the pairs."""
     if split == "node":
         first = data.points < data.n_nodes // 2
         return data.subset(first.all(axis=1)), data.subset(~first.any(axis=1))
-    first = np.random.default_rng(seed).permutation(len(data)) < len(data) // 2
+    first = np.random.default_rng(seed).permutation(len(data)) < int(share * len(data))
     return data.subset(first), data.subset(~first)
 
 
@@ -72,5 +72,10 @@ def run(draw, draws, jobs):
 
 
 def report(results, keys):
-    groups = results.drop(columns="seed").groupby(keys, sort=False)
-    print(groups.mean().assign(draws=groups.size()).round(3).to_string())
+    """Means over the draws, with the standard errors of coverage and width."""
+    groups, table = results.drop(columns="seed").groupby(keys, sort=False), {}
+    for name, means in groups.mean().items():
+        table[name] = means
+        if name.endswith(("coverage", "width")):
+            table[f"{name} se"] = groups[name].sem()
+    print(pd.DataFrame(table).assign(draws=groups.size()).round(3).to_string())

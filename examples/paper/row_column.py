@@ -1,7 +1,7 @@
 """The paper's two row-column tables, under node splitting and under edge splitting.
 
-Each draw needs twelve transport solves of up to 5,300 points, so by default only the first draws
-have them. A ratio compares a method's width with the standard one on the same draws.
+Each draw withholds 40 pairs. Transport takes most of the time, and --transport-draws keeps it to
+the first draws. A ratio compares a method's width with the standard one on the same draws.
 """
 
 from common import fitted_models, halves, options, report, run, withheld_outcome
@@ -11,7 +11,7 @@ from symconf.arrays import RowColumnConformal, SplitConformal
 
 
 def main():
-    given = options(__doc__, draws=500, transport_draws=20)
+    given = options(__doc__, draws=500, transport_draws=500)
 
     def draw(seed):
         for split, rho in (("node", 0.8), ("edge", 0.4)):
