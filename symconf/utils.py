@@ -120,8 +120,8 @@ def seed_from(random_state: RandomState) -> int:
 
 def mix_keys(first: Any, second: Any) -> Keys:
     """Scramble two integer arrays into one 64-bit key each (the SplitMix64 finaliser)."""
-    keys = np.atleast_1d(first).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    keys = keys + np.asarray(second).astype(np.uint64)
+    keys = np.atleast_1d(first).astype(np.uint64, copy=False) * np.uint64(0x9E3779B97F4A7C15)
+    keys = keys + np.asarray(second).astype(np.uint64, copy=False)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         keys ^= keys >> np.uint64(shift)
         keys *= np.uint64(factor)

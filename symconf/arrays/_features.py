@@ -120,11 +120,12 @@ def _assemble(pairs: Pairs, network_columns: dict[str, Floats]) -> pd.DataFrame:
     their values, comes first; then no model can depend on how the pair was written."""
     nodes, source, target = pairs.nodes, pairs.source, pairs.target
     if not pairs.data.directed:
-        lead = np.sign(nodes.covariate_rank[source] - nodes.covariate_rank[target])
+        lead = nodes.covariate_rank[source] - nodes.covariate_rank[target]
         for ends in _end_pairs(network_columns):
             a, b = (np.nan_to_num(network_columns[end], nan=-np.inf) for end in ends)
             lead = np.where(lead == 0, 1 * (a > b) - (a < b), lead)
-        source, target = np.where(lead > 0, target, source), np.where(lead > 0, source, target)
+        shift = (target - source) * (lead > 0)
+        source, target = source + shift, target - shift
         network_columns = _swap_ends(network_columns, lead > 0)
     columns: dict[str, Any] = {}
     for side, (prefix, end) in enumerate({"source": source, "target": target}.items()):
@@ -147,4 +148,4 @@ def features(data: DyadicData) -> pd.DataFrame:
        source_size  target_size  km
     0            5            3  70
     """
-    return _assemble(Pairs.at(data, np.arange(len(data))), {})
+    return _assemble(Pairs.every(data), {})

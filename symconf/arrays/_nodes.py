@@ -64,8 +64,8 @@ class Nodes:
     @cached_property
     def keys(self) -> Keys:
         """A hash of each name. Random choices hang on these, not on the order of the rows."""
-        text = pd.Series(list(map(str, self.names)), dtype=object)
-        keys = mix_keys(pd.util.hash_array(text.to_numpy(), categorize=False), self.side)
+        text = np.fromiter(map(str, self.names.tolist()), dtype=object, count=len(self))
+        keys = mix_keys(pd.util.hash_array(text, categorize=False), self.side)
         return mix_keys(keys, pd.Series(keys).groupby(keys).cumcount().to_numpy())
 
     @cached_property

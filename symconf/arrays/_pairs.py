@@ -38,6 +38,11 @@ class Pairs:
         """Sampled pairs, by row."""
         return cls(data, data._nodes, data.source[rows], data.target[rows], rows)
 
+    @classmethod
+    def every(cls, data: DyadicData) -> Pairs:
+        """All the sampled pairs."""
+        return cls(data, data._nodes, data.source, data.target, np.arange(len(data)))
+
     def __len__(self) -> int:
         return len(self.row)
 

@@ -65,7 +65,7 @@ class SplitBased(ArrayConformal):
 
     def _exchangeable(self, data: DyadicData) -> tuple[Pairs, GroupAction]:
         """The pairs among which the withheld should be random, within the orbits of an action."""
-        return Pairs.at(data, np.arange(len(data))), data.action()
+        return Pairs.every(data), data.action()
 
     def _calibrate(self) -> None:
         y, batch = self._responses(self._calibrating), self._batch(self._calibrating)

@@ -214,9 +214,7 @@ class WeightedConformal(SplitBased):
         if self._outcomes.by_class:
             raise InputError("normalize='paper' needs class_conditional=False for labels")
         data, action = self._calibrating.data, self._split.action
-        orbits, sampled = np.unique(
-            Pairs.at(data, np.arange(len(data))).orbits(action), return_counts=True
-        )
+        orbits, sampled = np.unique(Pairs.every(data).orbits(action), return_counts=True)
         sizes = np.array([len(action.orbit(action.points[k])) for k in orbits.tolist()])
         share = self._calibration.ranker.counts(orbits)
         return dict(

@@ -7,7 +7,7 @@ only: withholding that depends on the response alone leaves no trace.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ def find_bias(pairs: Pairs, orbits: Ints, seed: int) -> str | None:
     if withheld.sum() < 2 or withheld.all():
         return None
     data, draws = pairs.data, keyed_uniform(seed, "withholding", pairs.keys)
-    lines = np.array([pairs.source, pairs.target + data.n_nodes * data.directed])
+    lines = pairs.source, pairs.target + data.n_nodes if data.directed else pairs.target
     if (node := _odd_node(lines, withheld, strata)) is not None:
         line, count, size = node
         name = data.node_names[[line % data.n_nodes]].tolist()[0]
@@ -50,18 +50,14 @@ def find_bias(pairs: Pairs, orbits: Ints, seed: int) -> str | None:
     # Rates found in one half of the pairs must not predict which are withheld in the other.
     first, second = np.flatnonzero(draws < 0.5), np.flatnonzero(draws >= 0.5)
     surplus = withheld[first] - _means(withheld[first], strata[first])
-    degree = np.bincount(lines.ravel(), minlength=2 * data.n_nodes)
-    rate = np.bincount(lines[:, first].ravel(), np.tile(surplus, 2), len(degree)) / np.sqrt(
-        degree + 1
-    )
-    if (
-        _tail(rate[lines[0, second]] + rate[lines[1, second]], withheld[second], strata[second])
-        <= LEVEL / _TESTS
-    ):
+    degree = _totals(lines, 2 * data.n_nodes)
+    rate = _totals([end[first] for end in lines], len(degree), surplus) / np.sqrt(degree + 1)
+    predicted = rate[lines[0][second]] + rate[lines[1][second]]
+    if _tail(predicted, withheld[second], strata[second]) <= LEVEL / _TESTS:
         return _UNEVEN
     rows = np.flatnonzero(draws * len(pairs) <= _MAX_ROWS)
     frame = Features(data, (), rows[:0], np.zeros(0), False, seed).frame(pairs[rows])
-    ends = degree[lines[:, rows]]
+    ends = np.array([degree[end[rows]] for end in lines])
     columns = {
         "the nodes' degrees": ends[0] * ends[1],
         "the nodes' lesser degree": ends.min(axis=0),
@@ -71,7 +67,7 @@ def find_bias(pairs: Pairs, orbits: Ints, seed: int) -> str | None:
     if min(tails) * len(tails) <= LEVEL / _TESTS:
         return f"they differ from the labelled pairs in {statistics[int(np.argmin(tails))][0]}"
     small = len(pairs) <= _MAX_ROWS
-    return _UNEVEN if small and _beats_shuffles(lines, withheld, strata, seed) else None
+    return _UNEVEN if small and _beats_shuffles(np.array(lines), withheld, strata, seed) else None
 
 
 def _beats_shuffles(lines: Ints, withheld: Bools, strata: Ints, seed: int) -> bool:
@@ -97,29 +93,40 @@ def _beats_shuffles(lines: Ints, withheld: Bools, strata: Ints, seed: int) -> bo
     return all(unevenness(rows) < seen for rows in shuffles)
 
 
+def _totals(lines: Sequence[Ints], size: int, weights: Floats | None = None) -> Floats:
+    """For each line, the number of its pairs or the sum of their weights."""
+    return np.asarray(np.bincount(lines[0], weights, size) + np.bincount(lines[1], weights, size))
+
+
 def _means(x: Floats | Bools, strata: Ints) -> Floats:
+    if len(x) and not strata.any():
+        return np.broadcast_to(x.mean(), len(x))
     return np.asarray((np.bincount(strata, x) / np.bincount(strata).clip(1))[strata])
 
 
-def _odd_node(lines: Ints, withheld: Bools, strata: Ints) -> tuple[int, int, int] | None:
+def _odd_node(lines: Sequence[Ints], withheld: Bools, strata: Ints) -> tuple[int, int, int] | None:
     """A node's row or column with an impossible number of withheld pairs (hypergeometric)."""
-    width, once = (
-        strata.max() + 1,
-        np.append(np.ones(len(strata), dtype=bool), lines[0] != lines[1]),
-    )
-    cells = (lines * width + strata).ravel()[once]
-    names = np.arange(cells.max() + 1)
-    if len(names) > 4 * len(cells):
-        cells, names = pd.factorize(cells)
-    size, count = np.bincount(cells), np.bincount(cells, np.tile(withheld, 2)[once])
-    total, hidden = np.bincount(strata)[names % width], np.bincount(strata, withheld)[names % width]
+    width, blank, loops = strata.max() + 1, np.flatnonzero(withheld), lines[0] == lines[1]
+    cells = lines if width == 1 else [end * width + strata for end in lines]
+    if (span := max(end.max() for end in cells) + 1) > 8 * len(strata):
+        codes, names = pd.factorize(np.concatenate(cells))
+        cells = np.split(codes, 2)
+    else:
+        names = np.arange(span)
+    size, count = _totals(cells, len(names)), _totals([end[blank] for end in cells], len(names))
+    size -= np.bincount(cells[0][loops], minlength=len(names))  # a self-pair counts once
+    count -= np.bincount(cells[0][loops & withheld], minlength=len(names))
+    whole = np.array([[len(strata)], [len(blank)]])
+    if width > 1:
+        whole = np.array([np.bincount(each, minlength=width) for each in (strata, strata[blank])])
+    total, hidden = whole[:, names % width].astype(float)
     # Only deviations of some standard errors are worth an exact tail.
     expected = size * hidden / total
     odd = np.flatnonzero((count - expected) ** 2 > 10 * expected * (1 - hidden / total))
     if not len(odd):
         return None
     cases, first = np.unique(
-        np.array([total, hidden, size, count])[:, odd], axis=1, return_index=True
+        [each[odd] for each in (total, hidden, size, count)], axis=1, return_index=True
     )
     law = stats.hypergeom(*cases[:3].astype(int))
     tails = 2 * np.minimum(law.cdf(cases[3]), law.sf(cases[3] - 1)) * np.count_nonzero(size)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from symconf.conformal._scores import Forecast, Score
+from symconf.conformal._scores import Absolute, Forecast, Quantile, Score
 from symconf.errors import InputError
 from symconf.utils import Bools, Floats, Ints
 
@@ -61,10 +61,41 @@ def _invert(
             inside[rows], found[rows] = end[rows], accepts(end[rows], rows)
     if len(owner) > n:  # between the crossed ends of an empty piece may lie another piece
         found &= low <= high
-    for end, outward in ((low, -1), (high, 1)):
-        rows = np.flatnonzero(found & np.isfinite(end))
-        end[rows] = _last_accepted(accepts, rows, inside[rows], end[rows], outward)
-    return _merge(owner[found] + offset, low[found], high[found])
+    for end, guess, outward in zip(
+        (low, high), _guesses(score, thresholds, forecast, low, high), (-1, 1), strict=True
+    ):
+        bounded = found & np.isfinite(end)
+        settled, last = _next_to(accepts, inside, guess, outward)
+        np.copyto(end, last, where=bounded & settled)
+        if (rows := np.flatnonzero(bounded & ~settled)).size:
+            end[rows] = _last_accepted(accepts, rows, inside[rows], end[rows], outward)
+    if not found.all():
+        owner, low, high = owner[found], low[found], high[found]
+    return _merge(owner + offset, low, high)
+
+
+def _guesses(
+    score: Any, thresholds: Floats, forecast: Forecast, low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """A difference rounds down to the threshold until halfway to the next float above it."""
+    if type(score) not in (Absolute, Quantile):
+        return low, high
+    with np.errstate(all="ignore"):
+        half = np.abs(np.spacing(thresholds[:, 0])) / 2
+        return low - half, high + half
+
+
+def _next_to(
+    accepts: Callable[[Floats, Any], Bools], inside: Floats, guess: Floats, sign: int
+) -> tuple[Bools, Floats]:
+    """Where the end is ``guess`` or the float before it, as most are; and that end."""
+    guess = np.where(np.isfinite(guess), guess, inside)  # a score only ever sees finite responses
+    accepted = accepts(guess, slice(None))
+    from_zero = accepted == ((guess > 0) == (sign > 0))
+    beside = (guess.view(np.int64) + (2 * from_zero.view(np.int8) - 1)).view(np.float64)
+    beside = np.where(np.isfinite(beside) & (guess != 0), beside, guess)
+    settled = (sign * guess > sign * inside) & (accepts(beside, slice(None)) != accepted)
+    return settled, np.where(accepted, guess, beside) + 0.0
 
 
 def _merge(owner: Ints, low: Floats, high: Floats) -> tuple[Ints, Floats, Floats]:

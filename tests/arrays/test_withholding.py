@@ -73,3 +73,18 @@ def test_blanking_both_directions_together_is_not_random():
     whole = network(40, directed=True)
     draws = np.random.default_rng(0).random((40, 40))[tuple(np.sort(whole.points).T)]
     assert "its reverse" in bias(whole.withhold(draws < 0.1))
+
+
+@pytest.mark.parametrize("n_strata", [1, 2])
+@pytest.mark.parametrize("spacing", [1, 10**5])
+def test_the_odd_node_and_its_counts_are_found(n_strata, spacing):
+    rng = np.random.default_rng(0)
+    source, target = np.triu_indices(80)
+    strata = (source + target) % n_strata
+    at_node = ((source == 7) | (target == 7)) & (strata == 0)  # with its self-pair, once
+    withheld = rng.random(len(source)) < 0.1
+    lines = spacing * source, spacing * target
+    assert _withholding._odd_node(lines, withheld, strata) is None
+    withheld |= at_node & (target != 9) & (source != 1)
+    expected = 7 * spacing, withheld[at_node].sum(), at_node.sum()
+    assert _withholding._odd_node(lines, withheld, strata) == expected
