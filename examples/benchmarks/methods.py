@@ -21,7 +21,9 @@ def transport(n):
     simulated = sc.datasets.dyadic_regression(n, case="heteroscedastic", rho=0.8, random_state=0)
     data = simulated.data.withhold(10 / len(simulated.data), random_state=0)
     queries, solves = data.to_frame()[data.withheld], []
-    model = RowColumnConformal(Ridge(), combine="transport", random_state=0).fit(data)
+    model = RowColumnConformal(Ridge(), combine="transport", random_state=0)
+    model.fit(data).predict(queries[:1])  # the first call loads POT and compiles the search
+    model.fit(data)
     once = seconds(lambda: model.predict(queries[:1]), 1)
     own = [seconds(lambda k=k: model.predict(queries[k : k + 1])) for k in range(10)]
 
@@ -36,9 +38,9 @@ def transport(n):
         assert model.predict(queries[:1])[0] == sets[0]
     print(
         f"transport, {sets.guarantee[0].n_calibration:,} calibration pairs: {own[0]:.3f} s for the "
-        f"query (median of ten {np.median(own):.3f} s) after {once:.1f} s once; {len(solves)} "
-        "fresh "
-        f"solves {sum(solves):.0f} s; ratio {sum(solves) / own[0]:.0f}"
+        f"query (median of ten {np.median(own):.3f} s), {once:.2f} s with the first solve; "
+        f"{len(solves)} fresh solves {sum(solves):.0f} s; ratios {sum(solves) / own[0]:.0f} and "
+        f"{sum(solves) / once:.0f}"
     )
 
 

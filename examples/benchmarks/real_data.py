@@ -24,9 +24,10 @@ def folder() -> Path:
     return Path(os.environ["SYMCONF_DATA"])
 
 
-def load(name: str) -> DyadicData:
+def load(name: str, response: str | None = None) -> DyadicData:
     """A data set; a name that ends in " log" has log1p of the response."""
-    response, layout, unused = SETS[name.removesuffix(" log")]
+    usual, layout, unused = SETS[name.removesuffix(" log")]
+    response = response or usual
     pairs, nodes = (
         pd.read_csv(folder() / name.removesuffix(" log") / file).drop(
             columns=unused, errors="ignore"

@@ -39,19 +39,22 @@ def prefit():
         def build():
             return sc.arrays.DyadicData.from_frame(frame, "y", nodes=nodes)
 
-        def ours(data, model=model):
-            return SplitConformal(model, prefit=True, random_state=0).fit(data).predict(alpha=0.1)
+        def ours(data, check=True, model=model):
+            method = SplitConformal(model, prefit=True, check_withheld=check, random_state=0)
+            return method.fit(data).predict(alpha=0.1)
 
         assert np.allclose(ours(build()).upper, theirs()[:, 1, 0])
-        fresh = [build() for _ in range(3)]
-        own, peer, reading = (
+        fresh = [build() for _ in range(6)]
+        own, unchecked, peer, reading = (
             seconds(lambda fresh=fresh: ours(fresh.pop())),
+            seconds(lambda fresh=fresh: ours(fresh.pop(), check=False)),
             seconds(theirs),
             seconds(build),
         )
         print(
             f"prefit {type(model).__name__}: {own:.2f} s, numpy and MAPIE {peer:.2f} s; ratio "
-            f"{own / peer:.2f}, or {(own + reading) / peer:.2f} with from_frame"
+            f"{own / peer:.2f}, or {(own + reading) / peer:.2f} with from_frame, or "
+            f"{unchecked / peer:.2f} without the test of withholding"
         )
 
 

@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ def mapie(data, seed):
     """Trained on three quarters of the labelled pairs, with scikit-learn's defaults."""
     nodes, y = data.node_covariates.to_numpy(), data.response.to_numpy()
     X = np.hstack([nodes[data.source], nodes[data.target], data.pair_covariates.to_numpy(float)])
+    X = X if X.shape[1] else np.zeros((len(X), 1))
     rows = np.random.default_rng(seed).permutation(np.flatnonzero(data.labelled))
     calibration, train = np.split(rows, [len(rows) // 4])
     trees = HistGradientBoostingRegressor(random_state=seed).fit(X[train], y[train])
@@ -35,11 +37,12 @@ def ours(data, seed):
     return sets.lower, sets.upper
 
 
-def against_mapie(seeds=10):
+def compare(cases, seeds):
+    """Each case is a function of the seed that gives fully labelled data."""
     rows = []
-    for name in ("gravity log", "ir90s log", "jonikas", "gravity", "davis"):
-        whole = load(name)
+    for name, case in cases.items():
         for seed in range(seeds):
+            whole = case(seed)
             data, row = whole.withhold(0.1, random_state=seed), {"data": name}
             y = whole.response[data.withheld].to_numpy()
             for method in (ours, mapie):
@@ -53,6 +56,30 @@ def against_mapie(seeds=10):
     for column in ("score", "seconds"):
         table[f"{column} ratio"] = table[f"ours {column}"] / table[f"mapie {column}"]
     print(table.round(3).to_string())
+
+
+def always(data, seed):
+    return data
+
+
+def thirty_nodes(data, seed):
+    chosen = np.random.default_rng(seed).choice(data.n_nodes, 30, replace=False)
+    return data.subset(np.isin(data.points, chosen).all(axis=1))
+
+
+def against_mapie():
+    names = ("gravity log", "ir90s log", "jonikas", "gravity", "davis")
+    compare({name: partial(always, load(name)) for name in names}, 10)
+
+
+def other_tasks():
+    """Responses and sizes that the built-in model was not designed on."""
+    columns = [("ir90s", "conflicts"), ("ir90s", "shared_igos"), ("ir90s", "distance")]
+    cases = {" ".join(each): partial(always, load(*each)) for each in columns}
+    cases["les miserables"] = partial(always, sc.datasets.les_miserables())
+    for name in ("gravity log", "gravity", "ir90s log", "jonikas"):
+        cases[f"{name}, 30 nodes"] = partial(thirty_nodes, load(name))
+    compare(cases, 40)
 
 
 def coverage():
@@ -88,6 +115,7 @@ def main():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sc.SymconfWarning)
         against_mapie()
+        other_tasks()
         coverage()
         simulations()
 

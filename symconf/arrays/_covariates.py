@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from symconf.arrays._network import Network
-from symconf.utils import Floats, Ints, expand_ranges
+from symconf.utils import Floats, Ints, expand_ranges, progress
 
 _WORK = 1 << 21
 
@@ -92,7 +92,7 @@ def _overlap(graph: Any, source: Ints, target: Ints) -> Floats:
     small = np.where(degree[source] <= degree[target], source, target)
     large = source + target - small
     cuts = np.searchsorted(np.cumsum(degree[small]), np.arange(_WORK, degree[small].sum(), _WORK))
-    for batch in np.split(np.arange(len(source)), cuts):
+    for batch in progress(np.split(np.arange(len(source)), cuts), "common neighbours"):
         owner, at = expand_ranges(graph.indptr[small[batch]], degree[small[batch]])
         shared = _entries(graph, large[batch][owner], graph.indices[at])
         counts[batch] = np.bincount(owner, shared, len(batch))

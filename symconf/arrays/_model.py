@@ -6,6 +6,7 @@ depends on how the data were listed.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from symconf.arrays._pairs import Pairs
 from symconf.arrays._transform import BinnedQuantiles, choose_transform
 from symconf.arrays._trees import Encoder
 from symconf.conformal import Forecast
-from symconf.utils import Floats
+from symconf.utils import Floats, progress
 
 _MAX_CROSSED = 10
 
@@ -86,6 +87,18 @@ class NetworkRegressor:
         by_node: bool,
         seed: int,
     ) -> None:
+        list(progress(self._steps(train, X, y, levels, by_node, seed), "model", total=5))
+
+    def _steps(
+        self,
+        train: Pairs,
+        X: pd.DataFrame,
+        y: Floats,
+        levels: tuple[float, float],
+        by_node: bool,
+        seed: int,
+    ) -> Iterator[None]:
+        """Fit, with a pause after each long step for the progress bar."""
         self._inputs = _Inputs(train, X, seed)
         table, ends, options = (
             self._inputs.table(X),
@@ -103,12 +116,14 @@ class NetworkRegressor:
         self._z = z = (z - self._shift) / self._unit
         self._base = boost(table, z, 8, 20, max_iter=30, learning_rate=0.25, **options)
         base = self._base.predict(table)
+        yield
         self._factors = [
             Factors(ends.n, ends.source, ends.target, values, ends.directed, seed)
             if by_node
             else None
             for values in (z - base, z)
         ]
+        yield
         nothing = Ends(ends.n, ends.source[:0], ends.target[:0], False)
         self._reverse = ReversePairs(ends if by_node else nothing)
         latent, gap, uncertainty = self._parts(base, ends)
@@ -122,6 +137,7 @@ class NetworkRegressor:
             inputs, self._residual, positive=False, leaves=12, leaf_size=40, max_iter=40, **options
         )
         mean = start + self._correction(inputs)
+        yield
         size = np.abs(z - mean) + 0.02 * np.abs(z - mean).mean() + 1e-12
         inputs = self._scale_inputs(table, ends, mean, start, latent, gap, uncertainty)
         self._scale = Damped(
@@ -135,11 +151,13 @@ class NetworkRegressor:
             **options,
         )
         scale = self._scale(inputs)
+        yield
         self._node_scales = NodeScales(ends, np.minimum(size / scale, 6)) if by_node else None
         scale = scale * self._node_scales(ends) if self._node_scales else scale
         self._quantiles = BinnedQuantiles(
             mean, (z - mean) / scale, (levels[0], 0.5, levels[1]), min(len(y) // 1000, 12)
         )
+        yield
 
     def _parts(self, base: Floats, ends: Ends) -> tuple[Floats, Floats, Floats]:
         (latent, uncertainty), (alone, _) = (_factored(each, ends) for each in self._factors)

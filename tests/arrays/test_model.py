@@ -109,3 +109,15 @@ def test_links_are_predicted_from_the_network_alone():
         .predict()
     )
     assert sets.size.mean() < 1.1
+
+
+def test_a_single_fit_reports_each_of_its_steps(monkeypatch):
+    bars = {}
+
+    def record(items, desc, total, **_):
+        bars[desc] = len(done := list(items)), total
+        return done
+
+    monkeypatch.setattr("tqdm.tqdm", record)
+    SplitConformal(random_state=0).fit(network(12))
+    assert bars["model"] == (5, 5)
