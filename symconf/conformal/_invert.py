@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from symconf.conformal._scores import Absolute, Forecast, Quantile, Score
+from symconf.conformal._scores import Absolute, Forecast, Quantile, Score, arguments_for
 from symconf.errors import InputError
 from symconf.utils import Bools, Floats, Ints
 
@@ -35,8 +35,9 @@ def _invert(
     score: Any, thresholds: Floats, forecast: Forecast, offset: int
 ) -> tuple[Ints, Floats, Floats]:
     n = len(forecast)
+    limits = thresholds[:, 0] if thresholds.shape[1] == 1 else thresholds
     with np.errstate(over="ignore"):
-        ends = score.invert(thresholds[:, 0] if thresholds.shape[1] == 1 else thresholds, forecast)
+        ends = score.invert(*arguments_for(score, limits, forecast))
     low, high = (np.array(end, dtype=float) for end in ends)
     if low.shape != high.shape or low.shape[:1] != (n,):
         raise InputError(f"invert returned shapes {low.shape} and {high.shape} for {n} queries")
@@ -49,8 +50,9 @@ def _invert(
 
     def accepts(y: Floats, rows: Any) -> Bools:
         with np.errstate(all="ignore"):  # a probe may leave the score's domain; NaN rejects it
-            values = np.reshape(score(y, forecast[rows]), (len(y), thresholds.shape[1]))
-        return np.asarray((values <= thresholds[rows]).all(axis=1))
+            values = score(*arguments_for(score, y, forecast[rows]))
+        table = np.reshape(values, (len(y), thresholds.shape[1]))
+        return np.asarray((table <= thresholds[rows]).all(axis=1))
 
     # Find one accepted response in each piece. A piece without one is empty.
     finite_low, finite_high = np.clip(low, -_LARGEST, _LARGEST), np.clip(high, -_LARGEST, _LARGEST)
@@ -64,10 +66,13 @@ def _invert(
     for end, guess, outward in zip(
         (low, high), _guesses(score, thresholds, forecast, low, high), (-1, 1), strict=True
     ):
-        bounded = found & np.isfinite(end)
-        settled, last = _next_to(accepts, inside, guess, outward)
-        np.copyto(end, last, where=bounded & settled)
-        if (rows := np.flatnonzero(bounded & ~settled)).size:
+        if not (pending := found & np.isfinite(end)).any():
+            continue
+        part = slice(None) if pending.all() else np.flatnonzero(pending)
+        settled, last = _next_to(accepts, part, inside[part], guess[part], outward)
+        end[part] = np.where(settled, last, end[part])
+        pending[part] = ~settled
+        if (rows := np.flatnonzero(pending)).size:
             end[rows] = _last_accepted(accepts, rows, inside[rows], end[rows], outward)
     if not found.all():
         owner, low, high = owner[found], low[found], high[found]
@@ -86,15 +91,15 @@ def _guesses(
 
 
 def _next_to(
-    accepts: Callable[[Floats, Any], Bools], inside: Floats, guess: Floats, sign: int
+    accepts: Callable[[Floats, Any], Bools], rows: Any, inside: Floats, guess: Floats, sign: int
 ) -> tuple[Bools, Floats]:
     """Where the end is ``guess`` or the float before it, as most are; and that end."""
     guess = np.where(np.isfinite(guess), guess, inside)  # a score only ever sees finite responses
-    accepted = accepts(guess, slice(None))
+    accepted = accepts(guess, rows)
     from_zero = accepted == ((guess > 0) == (sign > 0))
     beside = (guess.view(np.int64) + (2 * from_zero.view(np.int8) - 1)).view(np.float64)
     beside = np.where(np.isfinite(beside) & (guess != 0), beside, guess)
-    settled = (sign * guess > sign * inside) & (accepts(beside, slice(None)) != accepted)
+    settled = (sign * guess > sign * inside) & (accepts(beside, rows) != accepted)
     return settled, np.where(accepted, guess, beside) + 0.0
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Protocol, runtime_checkable
@@ -254,9 +255,16 @@ def as_score(score: str | Score) -> Score:
     return score
 
 
+def arguments_for(score: Score, values: Any, forecast: Forecast) -> tuple[Any, Forecast]:
+    """Copies for a user's score, which may compute in place; the built-in ones never do."""
+    if type(score).__module__ == __name__:
+        return values, forecast
+    return np.array(values), copy.deepcopy(forecast)
+
+
 def apply_score(score: Score, y: Any, forecast: Forecast) -> Floats:
     """A score's checked output, with one column for each tail."""
     with np.errstate(over="ignore"):
-        values = np.asarray(score(y, forecast))
+        values = np.asarray(score(*arguments_for(score, y, forecast)))
     table = values[:, None] if values.ndim == 1 else values
     return as_floats(table, "the score's output", size=len(y), allow_inf=True, ndim=2)

@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
+from sklearn.linear_model import Ridge
 
+from symconf.arrays import ColumnConformal, RowColumnConformal, SplitConformal
 from symconf.conformal import Absolute, Forecast, Normalized, Quantile, Signed, Stretch, invert
+from tests.helpers import network
 
 
 class FiniteOnly(Absolute):
     def __call__(self, y, forecast):
-        assert np.isfinite(y).all()
+        assert len(y) and np.isfinite(y).all()
         return super().__call__(y, forecast)
 
 
@@ -37,3 +40,52 @@ def test_an_end_is_accepted_and_the_next_float_is_not_at_any_magnitude(score):
     for end, beyond in ((low[1:], -np.inf), (high[1:], np.inf)):
         assert accepted(end).all()
         assert not accepted(np.nextafter(end, beyond)).any()
+
+
+def test_infinite_sets_never_call_the_score_on_nothing():
+    _, low, high = invert(FiniteOnly(), np.full((1, 1), np.inf), Forecast(np.zeros(1)))
+    assert (low[0], high[0]) == (-np.inf, np.inf)
+
+
+class Overwriting:
+    """The absolute score, computed in the arrays that it is given."""
+
+    needs = "point"
+
+    def __call__(self, y, forecast):
+        y -= forecast.point
+        forecast.point[:] = 0
+        return np.abs(y)
+
+    def invert(self, threshold, forecast):
+        low = forecast.point - threshold
+        threshold += forecast.point
+        forecast.point[:] = 0
+        return low, threshold
+
+
+@pytest.mark.parametrize("method", [SplitConformal, RowColumnConformal, ColumnConformal])
+def test_a_score_may_overwrite_its_arguments(method):
+    whole = network(40)
+    data = whole.withhold(np.flatnonzero(whole.source == 0)[:3])
+    options = {"node": "n0"} if method is ColumnConformal else {}
+    own, plain = (
+        method(Ridge(), score=score, random_state=0, **options).fit(data)
+        for score in (Overwriting(), "absolute")
+    )
+    for _ in range(2):
+        assert own.predict(alpha=0.3).to_frame().equals(plain.predict(alpha=0.3).to_frame())
+        assert (own.pvalues(0.5) == plain.pvalues(0.5)).all()
+
+
+def test_the_ends_of_an_empty_piece_are_not_stepped_past():
+    class Unit(Absolute):
+        def __call__(self, y, forecast):
+            assert ((y >= 0) & (y <= 1)).all()
+            return super().__call__(y, forecast)
+
+        def invert(self, threshold, forecast):
+            return np.clip(super().invert(threshold, forecast), 0, 1)
+
+    owner, low, high = invert(Unit(), np.full((2, 1), 0.1), Forecast(np.array([0.5, 1.3])))
+    assert [*owner, *low, *high] == pytest.approx([0, 0.4, 0.6])
