@@ -88,6 +88,22 @@ def network(graph, bag, label, i, j):
     )
 
 
+def other_columns(data, X, trees):
+    """How much the width depends on the node: each of the 20 that the mask favours most."""
+    nodes, y = np.argsort(-np.bincount(data.points.ravel()))[:20], data.response.to_numpy()
+    outside = ~np.isin(data.points, nodes).any(axis=1)
+    scores = np.abs(y - forest(trees, 0).fit(X[outside], y[outside]).predict(X))
+    columns = ((data.points == node).any(axis=1) for node in nodes)
+    table = pd.DataFrame(
+        [
+            (at.sum(), np.mean(y[at] > 0), 2 * sc.threshold(scores[at], alpha=0.05))
+            for at in columns
+        ],
+        columns=["pairs", "not zero", "width"],
+    )
+    print(table.round(3).to_string())
+
+
 def main():
     given, (graph, bag, label) = options(__doc__, draws=100), read()
     data = network(graph, bag, label, *favoured(graph, bag))
@@ -124,6 +140,7 @@ def main():
 
     results = run(draw, given.draws, given.jobs)
     report(results.drop(columns=["single coverage", "single width"]), ["split"])
+    other_columns(data, X, given.trees)
 
 
 if __name__ == "__main__":
