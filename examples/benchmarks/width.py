@@ -73,7 +73,7 @@ def against_mapie():
 
 
 def other_tasks():
-    """Responses and sizes that the built-in model was not designed on."""
+    """Other responses, no covariates, and small networks."""
     columns = [("ir90s", "conflicts"), ("ir90s", "shared_igos"), ("ir90s", "distance")]
     cases = {" ".join(each): partial(always, load(*each)) for each in columns}
     cases["les miserables"] = partial(always, sc.datasets.les_miserables())
