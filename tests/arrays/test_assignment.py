@@ -44,7 +44,7 @@ def test_a_solve_and_its_repairs_carry_a_certificate_of_optimality(n, shape, see
     [
         "disc",
         "lattice",
-        lambda n: np.arange(n)[:, None] * [1, -1],
+        lambda n: np.arange(n)[:, None] * [2, -1],
         np.indices((3, 400)).T.reshape(-1, 2),
     ],
 )
