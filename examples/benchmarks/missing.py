@@ -5,15 +5,20 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from real_data import load
 from scipy import special
 from sklearn.dummy import DummyRegressor
 
 from symconf.arrays import DyadicData, SplitConformal, WeightedConformal
 from symconf.datasets import Simulated, dyadic_regression, study_bias
+from symconf.utils import parallel_map
 
 SPARSEST = 2 * 500**-0.8
+
+
+def network(i, j, y, x):
+    nodes = {"node": range(len(x)), "x": x}
+    return DyadicData.from_frame({"source": i, "target": j, "y": y}, nodes=nodes)
 
 
 def sampled(whole, chance, rng):
@@ -28,9 +33,7 @@ def communities(rho, random_state):
     group, x = rng.integers(4, size=500), rng.normal(size=500)
     i, j = np.triu_indices(500, 1)
     y = x[i] + x[j] + np.where(group[i] == group[j], 1, 2) * rng.normal(size=len(i))
-    whole = DyadicData.from_frame(
-        {"source": i, "target": j, "y": y}, nodes={"node": range(500), "x": x}
-    )
+    whole = network(i, j, y, x)
     return sampled(whole, rho * np.where(group[:, None] == group, 2.5, 0.5), rng)
 
 
@@ -40,9 +43,7 @@ def core(rho, random_state):
     inside, x = rng.random(500) < 0.2, rng.normal(size=500)
     i, j = np.triu_indices(500, 1)
     y = x[i] + x[j] + np.where(inside[i] | inside[j], 1, 2) * rng.normal(size=len(i))
-    whole = DyadicData.from_frame(
-        {"source": i, "target": j, "y": y}, nodes={"node": range(500), "x": x}
-    )
+    whole = network(i, j, y, x)
     return sampled(whole, rho * np.where(inside[:, None] | inside, 2.2, 0.325), rng)
 
 
@@ -66,9 +67,7 @@ def uneven(binary, random_state):
     mean, hidden = x[i] + x[j], (1 - u[i]) * (1 - u[j])
     y = mean + (0.2 + 3 * hidden) * np.exp(mean / 3) * rng.normal(size=len(i))
     y = 1.0 * (rng.random(len(i)) < special.expit(1.5 * mean - 2 + 3 * hidden)) if binary else y
-    whole = DyadicData.from_frame(
-        {"source": i, "target": j, "y": y}, nodes={"node": range(500), "x": x}
-    )
+    whole = network(i, j, y, x)
     return sampled(whole, 0.15 * np.outer(0.25 + 1.5 * u, 0.25 + 1.5 * u), rng)
 
 
@@ -126,9 +125,7 @@ def alarm(share, seed):
 def table(settings, run, draws):
     rows = {}
     for name, arguments in settings.items():
-        results = pd.DataFrame(
-            Parallel(-1)(delayed(run)(*arguments, seed) for seed in range(draws))
-        )
+        results = pd.DataFrame(parallel_map(partial(run, *arguments), range(draws), name, -1))
         rows[name] = {**results.mean(), "standard error": results.iloc[:, 1].sem()}
     print(pd.DataFrame(rows).T.round(3).to_string(), flush=True)
 
@@ -160,7 +157,7 @@ def main(draws=30):
     }
     table(settings, conditional, draws)
     for name, share, runs in (("a random tenth", 0.1, 10_000), ("the missing pairs", None, 200)):
-        fired = sum(Parallel(-1)(delayed(alarm)(share, seed) for seed in range(runs)))
+        fired = sum(parallel_map(partial(alarm, share), range(runs), name, -1))
         print(f"blank rows are {name}: the test fires in {fired} of {runs:,} runs")
 
 

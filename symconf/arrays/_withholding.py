@@ -116,10 +116,9 @@ def _odd_node(lines: Sequence[Ints], withheld: Bools, strata: Ints) -> tuple[int
     size, count = _totals(cells, len(names)), _totals([end[blank] for end in cells], len(names))
     size -= np.bincount(cells[0][loops], minlength=len(names))  # a self-pair counts once
     count -= np.bincount(cells[0][loops & withheld], minlength=len(names))
-    whole = np.array([[len(strata)], [len(blank)]])
-    if width > 1:
-        whole = np.array([np.bincount(each, minlength=width) for each in (strata, strata[blank])])
-    total, hidden = whole[:, names % width].astype(float)
+    total, hidden = (
+        np.bincount(each, minlength=width)[names % width] for each in (strata, strata[blank])
+    )
     # Only deviations of some standard errors are worth an exact tail.
     expected = size * hidden / total
     odd = np.flatnonzero((count - expected) ** 2 > 10 * expected * (1 - hidden / total))

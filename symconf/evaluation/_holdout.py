@@ -65,7 +65,8 @@ def evaluate(
         tasks += [
             (name, method, repeat, order[part * size :][:size]) for name, method in methods.items()
         ]
-    results = parallel_map(partial(_hold_out, data, level, seed), tasks, "hold-outs", n_jobs)
+    hold_out = partial(_hold_out, data, _degrees(data), level, seed)
+    results = parallel_map(hold_out, tasks, "hold-outs", n_jobs)
     records = pd.concat([frame for frame, _ in results], ignore_index=True)
     if lacking := [name for name in methods if name not in set(records["method"])]:
         raise InputError(
@@ -84,7 +85,7 @@ def _degrees(data: DyadicData) -> Ints:
 
 
 def _hold_out(
-    data: DyadicData, alpha: float, seed: int, task: tuple[str, Any, int, Ints]
+    data: DyadicData, degrees: Ints, alpha: float, seed: int, task: tuple[str, Any, int, Ints]
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     name, method, repeat, rows = task
     model, queries = clone(method), data.subset(rows).to_frame()
@@ -102,7 +103,7 @@ def _hold_out(
         "repeat": repeat,
         "source": data.source[rows],
         "target": data.target[rows],
-        "degree": _degrees(data)[data.points[rows]].min(axis=1),
+        "degree": degrees[data.points[rows]].min(axis=1),
         "response": truth.astype(int)
         if truth.dtype.kind == "f" and not isinstance(sets, IntervalSets) and (truth % 1 == 0).all()
         else truth,

@@ -20,7 +20,7 @@ DRAWS, X, (I, J) = np.random.default_rng(0).random(len(WHOLE)), NODES.x.to_numpy
 
 
 def bias(data, seed=0):
-    pairs = Pairs.at(data, np.arange(len(data)))
+    pairs = Pairs.every(data)
     return _withholding.find_bias(pairs, pairs.orbits(data.action()), seed)
 
 
