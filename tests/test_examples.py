@@ -28,6 +28,7 @@ def test_example(name, expected, capsys, request):
     ("name", "options", "expected"),
     [
         ("splitting", [], "column"),
+        ("row_column", ["--transport-draws", "0"], "heteroscedastic"),
         ("row_column", [], "transport"),
         ("differences", [], "both triangles"),
         ("missing_pairs", [], "USVT"),

@@ -25,13 +25,13 @@ def slack(assignment, reference):
     return (reduced[np.arange(n), assignment.column] - reduced.min(axis=1)).max()
 
 
-@given(st.integers(1, 700), st.sampled_from(list(SHAPES)), st.integers(0, 99))
+@given(st.integers(1, 40) | st.integers(41, 700), st.sampled_from(list(SHAPES)), st.integers(0, 99))
 def test_a_solve_and_its_repairs_carry_a_certificate_of_optimality(n, shape, seed):
     rng, reference = np.random.default_rng(seed), reference_points("disc", n)
     points = SHAPES[shape](rng.random((n, 2)))
     assignment = Assignment(points, reference)
     assert slack(assignment, reference) < 1e-12
-    for share in (0.01, 0.3):
+    for share in (0.01, 0.3, 0.3, 0.3):
         points[rng.random(n) < share] = rng.random(2)
         points[rng.random(n) < share] += 0.01
         assignment.move_to(points)

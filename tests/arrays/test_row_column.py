@@ -1,3 +1,6 @@
+from collections import Counter
+from fractions import Fraction
+
 import numpy as np
 import ot
 import pandas as pd
@@ -42,6 +45,28 @@ def test_conformance_with_training_and_labels(combine, options, levels):
 def test_every_relabelling_when_the_solve_doubles_up_from_two_points(levels, monkeypatch):
     monkeypatch.setattr(_assignment, "_DIRECT", 2)
     assert_valid(pipeline_law(prefit("transport"), network(5, directed=True, levels=levels)))
+
+
+def law_over_the_queries(levels):
+    """Each of 240 pairs is hidden in turn; that is enough for the search to skip tiles."""
+    data, model = network(16, directed=True, levels=levels), prefit("transport")
+    held = (model.hold_out(data, point) for point in map(tuple, data.points))
+    ranks = Counter(round(fitted.pvalues(truth)[0] * len(data)) for fitted, truth in held)
+    return sc.verify.Law.from_masses({Fraction(k, len(data)): n for k, n in ranks.items()})
+
+
+@pytest.mark.parametrize("levels", [None, 6])
+def test_every_query_among_many_tiles(levels, monkeypatch):
+    monkeypatch.setattr(_assignment, "_DIRECT", 60)
+    assert_valid(law_over_the_queries(levels))
+
+
+def test_a_repair_that_is_not_optimal_is_caught(monkeypatch):
+    def move_only(self, points):
+        self.points = points
+
+    monkeypatch.setattr(_assignment.Assignment, "move_to", move_only)
+    assert not law_over_the_queries(None).is_superuniform
 
 
 def afresh(monkeypatch):

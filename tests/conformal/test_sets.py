@@ -177,7 +177,9 @@ def test_sets_and_pvalues_agree_to_the_last_bit(score, rows, smooth):
         assert np.array_equal(sets.contains(values), model.pvalues(values) > 0.4)
 
 
-@pytest.mark.parametrize("score", ["absolute", "signed", "normalized", "quantile", "lac", "aps"])
+@pytest.mark.parametrize(
+    "score", ["absolute", "signed", "normalized", "quantile", "stretch", "lac", "aps"]
+)
 def test_every_score_is_exactly_valid_and_a_leaky_prediction_is_caught(score):
     rng, action = np.random.default_rng(0), sc.groups.cyclic(12)
     labels = score in ("lac", "aps")
@@ -196,7 +198,7 @@ def test_every_score_is_exactly_valid_and_a_leaky_prediction_is_caught(score):
             if leak:  # the model has seen every labelled response
                 exact = np.eye(2)[truth] if labels else np.column_stack([truth, truth + 9])
                 predictions[1:] = truth[1:] if table.ndim == 1 else exact[1:]
-                if score == "quantile":
+                if score in ("quantile", "stretch"):
                     predictions[1:, 0] -= 9
                 if score == APS(randomized=False):
                     predictions[1:] = 0.1 * predictions[1:]
