@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from collections import Counter
 from contextlib import contextmanager
 from fractions import Fraction
 
@@ -99,3 +100,8 @@ def assert_valid(law):
     """Superuniform, and not merely because every p-value is 1."""
     assert law.is_superuniform, law
     assert min(law.cdf) <= Fraction(1, 2), law
+
+
+def law_of(pvalues):
+    """The law of equally likely p-values."""
+    return sc.verify.Law.from_masses(Counter(sc.verify.as_fraction(p, "p") for p in pvalues))

@@ -40,3 +40,27 @@ def test_one_draw_of_the_papers_experiments(name, options, expected, capsys, mon
     monkeypatch.setattr("sys.argv", [name, "--draws", "1", "--trees", "2", "--jobs", "1", *options])
     runpy.run_path(str(EXAMPLES / "paper" / f"{name}.py"), run_name="__main__")
     assert expected in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("cell", "least_labelled"),
+    [
+        (("split", "by dyad", "sparse"), 1),
+        (("split", "top predictions", "dense"), 1),
+        (("full", "by node", "dense"), 0),
+        (("cyclic", "at random", "sparse"), 0.9),
+        (("cyclic", "short runs", "dense"), 0),
+        (("cyclic", "by prediction", "dense"), 0),
+        (("own group", "by prediction", "dense"), 0),
+        (("own clusters", "one cluster", "dense"), 0),
+    ],
+)
+def test_a_part_of_the_audit(cell, least_labelled):
+    row = runpy.run_path(str(EXAMPLES / "benchmarks" / "audit.py"))["run_cell"](cell, draws=3)
+    assert not row["fails"]
+    assert row["finite-sample"] >= least_labelled
+
+
+def test_the_audit_sees_what_no_test_can():
+    run_cell = runpy.run_path(str(EXAMPLES / "benchmarks" / "audit.py"))["run_cell"]
+    assert run_cell(("own group", "by value", "sparse"), draws=4)["fails"]

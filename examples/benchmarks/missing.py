@@ -110,7 +110,7 @@ def alarm(share, seed):
     warnings.simplefilter("ignore")
     simulated = study_bias(60, rho=0.4, random_state=seed)
     data = (
-        simulated.data.withhold(share, random_state=seed)
+        simulated.data.withhold(np.random.default_rng(seed).random(len(simulated.data)) < share)
         if share
         else DyadicData.from_frame(
             pd.concat([simulated.data.to_frame(), simulated.missing.assign(y=np.nan)])

@@ -13,8 +13,10 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from symconf.arrays._blanks import Blanks
 from symconf.arrays._data import DyadicData
 from symconf.arrays._pairs import Pairs, read_queries
+from symconf.arrays._strata import incidental_pairs
 from symconf.arrays._task import read_task
 from symconf.arrays._withholding import find_bias
 from symconf.conformal import (
@@ -25,17 +27,19 @@ from symconf.conformal import (
     Score,
     Scored,
     for_each_alpha,
+    is_frozen,
+    ready_made_claims,
     sets_at,
 )
 from symconf.errors import InputError
 from symconf.groups import Element, GroupAction
-from symconf.utils import Floats, Ints, RandomState, check_count, seed_from, warn
+from symconf.utils import Bools, Floats, Ints, RandomState, check_count, seed_from, warn
 
 _SAMPLED = Guarantee(
     "finite-sample",
     "the pair is sampled",
     "the network and its sampling keep their law when nodes are relabelled, and that the pair "
-    "was withheld from the sample at random",
+    "was withheld from the sample at random, and not singled out afterwards",
 )
 _MISSING = Guarantee(
     "none",
@@ -50,11 +54,14 @@ _LABELLED = Guarantee(
     assumption="the pair is labelled, so its own response went into the fit or the calibration",
 )
 
-
-_INCIDENTAL = Guarantee(
-    "none",
-    assumption="only its own row names one of the pair's nodes, so the zeros of such nodes are "
-    "not in the data to calibrate it; list every node in a nodes table",
+_INCIDENTAL = (
+    "some nodes are known only from a blank row, so the zeros of such nodes are not in the data "
+    "to calibrate this pair; list every node in a nodes table"
+)
+_PERHAPS_LINKS = (
+    "with absent pairs as zeros, the blank rows must be a random choice among all pairs, zeros "
+    "included; if they are links of unknown size, the sets will not cover them (if they are "
+    "random, pass check_withheld=False)"
 )
 
 
@@ -64,6 +71,8 @@ class Answer:
 
     sets: Callable[[Fraction, Guarantees], PredictionSets]
     pvalues: Callable[[Any], Floats]
+    pvalue_range: Callable[[Any], tuple[Floats, Floats]] | None = None
+    """Only where ties are broken at random."""
 
 
 class ArrayConformal(BaseEstimator):  # type: ignore[misc]
@@ -79,6 +88,7 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
     n_jobs: int | None
     prefit = False
     _hidden = 0
+    _perfect = False
 
     def _keep(self, arguments: dict[str, Any]) -> None:
         """Store a constructor's arguments unchanged, as scikit-learn requires."""
@@ -139,6 +149,14 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
         self._claims(pairs).warn_if_none()
         return self._answer(pairs).pvalues(y)
 
+    def pvalue_range(self, y: Any, queries: Any = None) -> tuple[Floats, Floats]:
+        """The ends between which smoothing draws each of `pvalues`; equal without smoothing."""
+        answer = self._answer(self._read(queries))
+        if answer.pvalue_range is not None:
+            return answer.pvalue_range(y)
+        pvalues = answer.pvalues(y)
+        return pvalues, pvalues
+
     @property
     def classes_(self) -> Sequence[Any] | None:
         """The known labels, or None if the responses are numbers."""
@@ -154,6 +172,7 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
         model = copy.copy(self)
         model._hidden = 1
         action, rows, scores = model.fit(data)._complete_scores()
+        kinds = model._complete_kinds()[rows]
         at = action.points.positions(data.points[rows])
         sample = np.zeros(len(action.points.positions()), dtype=bool)
         values, strata = np.zeros((2, len(sample)))
@@ -163,7 +182,7 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
             model._hidden = 0
             _, all_rows, scores = model.fit(data)._complete_scores()
             values[at[loops]] = scores[pd.Index(all_rows).get_indexer(rows[loops])]
-        strata[at] = model._y[rows] if model._outcomes.by_class else 0
+        strata[at] = model._outcomes.strata(kinds, model._y[rows])
         return Scored(action, values, sample, strata=strata)
 
     def relabel(self, data: DyadicData, element: Element) -> DyadicData:
@@ -172,10 +191,12 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
 
     def hold_out(self, data: DyadicData, point: tuple[int, int]) -> tuple[Self, Any]:
         """A copy fitted with one pair of node positions withheld, and that pair's response."""
-        row = int(data._rows(*np.array(point)[:, None])[0])
+        row = int(data.rows_of(*np.array(point)[:, None])[0])
         if row < 0:
             raise InputError(f"the pair at positions {point} is not sampled")
-        return copy.copy(self).fit(data.withhold([row])), data.response.iloc[row]
+        model = copy.copy(self)
+        model.check_withheld = False  # every pair is hidden in turn, which is random withholding
+        return model.fit(data.withhold([row])), data.response.iloc[row]
 
     # What a method supplies.
 
@@ -192,6 +213,15 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
     def _complete_scores(self) -> tuple[GroupAction, Ints, Floats]:
         """The action, the rows that are ranked, and their scores."""
         raise NotImplementedError
+
+    def _complete_kinds(self) -> Ints:
+        """For each row, the stratum that it is ranked in within its orbit."""
+        raise NotImplementedError
+
+    @property
+    def _ready_made(self) -> bool:
+        """Whether any part of the estimator was fitted elsewhere."""
+        return self.prefit or is_frozen(self.estimator)
 
     def _fitted_data(self) -> DyadicData:
         if "data_" not in vars(self):
@@ -223,7 +253,8 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
 
     def _check_withholding(self, pairs: Pairs, action: GroupAction) -> None:
         """Note whether the withheld among these pairs are clearly not a random part of an orbit."""
-        testable = self.check_withheld and pairs.data.withheld.sum() > 1
+        drawn = pairs.data.blanks in (Blanks.RANDOM_PAIRS, Blanks.RANDOM_DYADS)
+        testable = self.check_withheld and not drawn and pairs.data.withheld.sum() > 1
         self._bias = find_bias(pairs, pairs.orbits(action), self._seed) if testable else None
 
     def _sampled_claims(self, pairs: Pairs) -> Guarantees:
@@ -233,25 +264,40 @@ class ArrayConformal(BaseEstimator):  # type: ignore[misc]
     def _missing_claims(self, claims: Guarantees, pairs: Pairs) -> Guarantees:
         return claims.where(pairs.row < 0, _MISSING)
 
-    def _claims(self, pairs: Pairs) -> Guarantees:
-        self._check_covariates(pairs)
-        claims = self._sampled_claims(pairs)
+    def _with_new_node(self, pairs: Pairs) -> Bools:
+        return pairs.has_new_node
+
+    def _unpromised(self, pairs: Pairs) -> Bools:
+        """The withheld pairs whose stratum lacks the zeros that they may be."""
+        if not pairs.data.nodes.incidental or self._outcomes.by_class:
+            return np.zeros(len(pairs), dtype=bool)
+        return pairs.withheld & self._uncovered_rows(pairs.data)[pairs.row]
+
+    def _uncovered_rows(self, data: DyadicData) -> Bools:
+        return incidental_pairs(data)
+
+    def _withheld_claims(self, pairs: Pairs) -> Guarantees:
+        """The guarantees that the queries have if they are withheld, after every doubt."""
+        data, claims = pairs.data, self._sampled_claims(pairs)
+        if data.withheld_by_dyad:
+            claims = claims.assuming("whole dyads, not single pairs, are what is drawn at random")
+        if data.blanks == Blanks.PERHAPS_LINKS and self._outcomes.by_class:
+            claims = claims.assuming("the blank rows are random among the pairs of their label")
+        elif data.blanks == Blanks.PERHAPS_LINKS and self.check_withheld:
+            claims = claims.doubted(_PERHAPS_LINKS)
+        elif data.blanks == Blanks.PERHAPS_LINKS:
+            claims = claims.assuming("the blank rows are random among all pairs, zeros included")
         if self._bias:
-            reason = (
+            claims = claims.doubted(
                 f"the blank rows were not withheld at random: {self._bias}. If they were never "
                 "observed, use WeightedConformal (--method weighted)"
             )
-            claims = claims.where(claims.kind != "none", Guarantee("none", assumption=reason))
-        if (incidental := pairs.data._nodes.incidental) is not None:
-            source, target = pairs.stand_ins()
-            claims = claims.where(incidental[source] | incidental[target], _INCIDENTAL)
-        if pairs.data._blanks_among_zeros and not self._outcomes.by_class:
-            warn(
-                "with absent pairs as zeros, the blank rows must be a random choice among all "
-                "pairs, zeros included; if they are links of unknown size, the sets will not "
-                "cover them"
-            )
-        if (withheld := pairs.withheld).all():
-            return claims
-        claims = self._missing_claims(claims.where(~withheld, _LABELLED), pairs)
-        return claims.where(pairs.has_new_node, _NEW_NODE)
+        return claims.doubted(_INCIDENTAL, self._unpromised(pairs))
+
+    def _claims(self, pairs: Pairs) -> Guarantees:
+        self._check_covariates(pairs)
+        claims = self._withheld_claims(pairs)
+        if not (withheld := pairs.withheld).all():
+            claims = self._missing_claims(claims.where(~withheld, _LABELLED), pairs)
+            claims = claims.where(self._with_new_node(pairs), _NEW_NODE)
+        return ready_made_claims(claims, perfect=self._perfect) if self._ready_made else claims

@@ -13,6 +13,7 @@ from symconf.arrays._nodes import as_names
 from symconf.arrays._pairs import Pairs
 from symconf.arrays._split_based import SplitBased
 from symconf.arrays._splits import OneModel, Split, trainable
+from symconf.arrays._strata import find_strangers
 from symconf.conformal import Guarantee, Guarantees, Score
 from symconf.errors import InputError
 from symconf.groups import GroupAction
@@ -87,7 +88,7 @@ class ColumnConformal(SplitBased):
         if check_count(self.rank, "rank", 1) > data.n_nodes:
             raise InputError(f"rank is {self.rank}, but there are only {data.n_nodes} nodes")
         nothing = np.zeros(0, dtype=np.int64)
-        network = Network(data, data._nodes, nothing, nothing, np.zeros(0))
+        network = Network(data, data.nodes, nothing, nothing, np.zeros(0))
         if callable(self.statistic):
             values = self.statistic(network)
         elif self.statistic == "degree":
@@ -100,7 +101,7 @@ class ColumnConformal(SplitBased):
                 f"{self.statistic!r}"
             )
         values = as_floats(values, "the statistic", size=data.n_nodes)
-        ties = keyed_uniform(self._seed, "column", data._nodes.keys)
+        ties = keyed_uniform(self._seed, "column", data.nodes.keys)
         return int(np.lexsort((ties, -values))[self.rank - 1])
 
     def _make_split(self, data: DyadicData) -> Split:
@@ -113,6 +114,8 @@ class ColumnConformal(SplitBased):
             data, np.flatnonzero(trainable(data) & ~inside & (not self.prefit)), stabilizer
         )
         split.ranked = inside
+        if not self.prefit:
+            split.strangers = find_strangers(data, split.training[0], exempt=self._node)
         return split
 
     def _exchangeable(self, data: DyadicData) -> tuple[Pairs, GroupAction]:

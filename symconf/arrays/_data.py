@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from symconf.arrays import _convert
+from symconf.arrays._blanks import Blanks, blank_by_dyad, favours_links
 from symconf.arrays._from_frame import (
     build_nodes,
     count_pairs,
@@ -18,7 +19,7 @@ from symconf.arrays._from_frame import (
     fill_zeros,
     pair_codes,
 )
-from symconf.arrays._nodes import Nodes
+from symconf.arrays._nodes import Nodes, as_names
 from symconf.arrays._tables import as_frame, check_finite, need_columns, read_response
 from symconf.errors import InputError
 from symconf.groups import Element, GroupAction, symmetric
@@ -62,8 +63,8 @@ class DyadicData:
     pair_covariates: pd.DataFrame
     directed: bool
     bipartite: bool
-    _blanks_among_zeros: bool = False
-    """Blank rows came with ``absent="zero"``, so they may be links and not random pairs."""
+    _zero_filled: bool = False
+    _blanks: Blanks = Blanks.UNTESTED
 
     @classmethod
     def from_frame(
@@ -117,16 +118,12 @@ class DyadicData:
         source, target, y = fill_zeros(
             table, codes, data.response, covariates, data.directed, bipartite
         )
-        if nodes is None:
-            total, blank = (
-                np.bincount(data.points[k].ravel(), minlength=len(table))
-                for k in (slice(None), data.withheld)
-            )
-            table = replace(table, incidental=(total == 1) & (blank == 1))
+        has_blanks = bool(data.withheld.any())
         return replace(
             data,
-            _nodes=table,
-            _blanks_among_zeros=bool(data.withheld.any()),
+            _nodes=replace(table, incidental=nodes is None and has_blanks),
+            _zero_filled=True,
+            _blanks=Blanks.PERHAPS_LINKS if has_blanks else Blanks.UNTESTED,
             source=np.append(data.source, source),
             target=np.append(data.target, target),
             response=y,
@@ -228,6 +225,16 @@ class DyadicData:
         )
 
     @property
+    def nodes(self) -> Nodes:
+        """The table of nodes, for symconf's own use."""
+        return self._nodes
+
+    @property
+    def blanks(self) -> Blanks:
+        """Where the blank rows came from, for symconf's own use."""
+        return self._blanks
+
+    @property
     def node_names(self) -> pd.Index:
         """The names of the nodes."""
         return self._nodes.names
@@ -278,21 +285,56 @@ class DyadicData:
         ends = {"source": self.node_names[self.source], "target": self.node_names[self.target]}
         return pd.concat([pd.DataFrame(ends), self.response, self.pair_covariates], axis=1)
 
-    def withhold(self, rows: Any, *, random_state: RandomState = None) -> DyadicData:
-        """A copy with some responses blanked: these rows, or a random share of the labelled."""
+    def withhold(
+        self, rows: Any, *, by: str = "pair", random_state: RandomState = None
+    ) -> DyadicData:
+        """A copy with some responses blanked.
+
+        Args:
+            rows: A share of the labelled pairs, to be drawn at random; no method then tests or
+                doubts these blanks. Or the rows themselves, as positions or a mask.
+            by: With a share, ``"dyad"`` blanks both directions between two nodes together.
+            random_state: The seed of the draw.
+
+        Returns:
+            The same pairs, with those responses withheld.
+        """
+        check_option(by, "by", ("pair", "dyad"))
         if isinstance(rows, int):
             raise InputError(f"give a share such as 0.1, or a list of rows such as [{rows}]")
         if isinstance(rows, float):
-            if not 0 < rows < 1:
-                raise InputError(f"the share to withhold must lie between 0 and 1, not {rows}")
-            known = np.flatnonzero(self.labelled)
-            draws = keyed_uniform(seed_from(random_state), "withhold", self._keys[known])
-            rows = known[np.argsort(draws)[: max(1, round(rows * len(known)))]]
-        return replace(self, response=self.response.mask(self._row_mask(rows)))
+            chosen = self._draw(rows, by, seed_from(random_state))
+            blanks = Blanks.RANDOM_DYADS if by == "dyad" else Blanks.RANDOM_PAIRS
+        elif by == "pair":
+            chosen = self._row_mask(rows)
+            links = self._zero_filled and favours_links(chosen, self.is_link)
+            blanks = Blanks.PERHAPS_LINKS if links else Blanks.UNTESTED
+        else:
+            raise InputError("by='dyad' goes with a share; with rows, list both directions")
+        if self.withheld.any() and blanks != self._blanks:
+            doubted = Blanks.PERHAPS_LINKS in (blanks, self._blanks)
+            blanks = Blanks.PERHAPS_LINKS if doubted else Blanks.UNTESTED
+        return replace(self, response=self.response.mask(chosen), _blanks=blanks)
+
+    def _draw(self, share: float, by: str, seed: int) -> Bools:
+        if not 0 < share < 1:
+            raise InputError(f"the share to withhold must lie between 0 and 1, not {share}")
+        keys = self.dyad_keys if by == "dyad" else self.keys
+        draws = keyed_uniform(seed, "withhold", keys)
+        distinct = np.unique(draws[self.labelled])
+        last = distinct[: max(1, round(share * len(distinct)))].max(initial=0.0)
+        return np.asarray(self.labelled & (draws <= last))
 
     def subset(self, rows: Any) -> DyadicData:
         """A copy in which only these rows are sampled; the other pairs become missing."""
-        return self._take(np.flatnonzero(self._row_mask(rows)))
+        part = self._take(np.flatnonzero(self._row_mask(rows)))
+        if not part.withheld.any():
+            return replace(
+                part, _nodes=replace(part.nodes, incidental=False), _blanks=Blanks.UNTESTED
+            )
+        if self._blanks == Blanks.PERHAPS_LINKS:
+            return part
+        return replace(part, _blanks=Blanks.UNTESTED)  # the choice of rows may have seen the blanks
 
     def action(self, *, blocks: Any = None) -> GroupAction:
         """The relabellings of node positions that keep sides and types, acting on pairs.
@@ -310,7 +352,8 @@ class DyadicData:
         """The same network with its nodes moved to other positions by an element of `action`.
 
         Rows are put in the order of the new positions. A node takes its name along, and with it
-        its share of the seeded randomness.
+        its share of the seeded randomness. To catch code that reads the names, leave them behind:
+        ``data.relabel(element).with_names(data.node_names)``.
         """
         images = (element.base or element).images
         if len(images) != self.n_nodes:
@@ -321,6 +364,16 @@ class DyadicData:
             self, _nodes=self._nodes.take(np.argsort(images)), source=source, target=target
         )
         return moved._take(np.argsort(codes))
+
+    def with_names(self, names: Any) -> DyadicData:
+        """A copy whose nodes have these names, in order, and keep their seeded randomness."""
+        names = as_names(names)
+        if len(names) != self.n_nodes:
+            raise InputError(f"names has {len(names)} entries for {self.n_nodes} nodes")
+        if pd.DataFrame({"name": names, "side": self._nodes.side}).duplicated().any():
+            raise InputError("names gives two nodes the same name")
+        renamed = replace(self._nodes, names=names, inherited_keys=self._nodes.keys)
+        return replace(self, _nodes=renamed)
 
     def _row_mask(self, rows: Any) -> Bools:
         mask = np.zeros(len(self), dtype=bool)
@@ -345,14 +398,46 @@ class DyadicData:
         return pair_codes(source, target, self.n_nodes, self.directed)
 
     @cached_property
-    def _keys(self) -> Keys:
+    def keys(self) -> Keys:
+        """A hash of each pair's names, on which its seeded random numbers hang."""
         return pair_keys(self._nodes, self.source, self.target, self.directed)
+
+    @property
+    def dyad_keys(self) -> Keys:
+        """Like `keys`, but shared by the two directions between two nodes."""
+        return pair_keys(self._nodes, self.source, self.target, directed=False)
+
+    @property
+    def turned(self) -> Bools:
+        """One of the two directions between any two nodes, told by their names alone."""
+        return np.asarray(self._nodes.keys[self.source] > self._nodes.keys[self.target])
+
+    @cached_property
+    def reverse_rows(self) -> Ints:
+        """The row of each pair's opposite direction, or -1 if it has none."""
+        if not self.directed or self.bipartite:
+            return np.full(len(self), -1)
+        return np.where(self.source == self.target, -1, self.rows_of(self.target, self.source))
+
+    @cached_property
+    def withheld_by_dyad(self) -> bool:
+        """Whether the two directions between two nodes are withheld together."""
+        if not self.directed or self.bipartite or self._blanks == Blanks.RANDOM_PAIRS:
+            return False
+        return self._blanks == Blanks.RANDOM_DYADS or blank_by_dyad(
+            self.withheld, self.reverse_rows
+        )
+
+    @property
+    def is_link(self) -> Bools:
+        """Which pairs have a response other than zero."""
+        return np.asarray(self.labelled & ~self.response.isin([0, False, "0"]))
 
     @cached_property
     def _lookup(self) -> pd.Index:
         return pd.Index(self._codes(self.source, self.target))
 
-    def _rows(self, source: Ints, target: Ints) -> Ints:
+    def rows_of(self, source: Ints, target: Ints) -> Ints:
         """The row of each pair, or -1 if it is missing or has a node past the known ones."""
         known = np.maximum(source, target) < self.n_nodes
         return np.where(known, self._lookup.get_indexer(self._codes(source, target)), -1)

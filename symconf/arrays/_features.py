@@ -45,9 +45,9 @@ class Features:
     ) -> None:
         self._covariates, self._seed = covariates, seed
         # In the order of their keys, training pairs give the same sums however they were listed.
-        self.train = Pairs.at(data, train[np.argsort(data._keys[train])])
+        self.train = Pairs.at(data, train[np.argsort(data.keys[train])])
         ends = self.train.source, self.train.target
-        self._network = Network(data, data._nodes, *ends, y[self.train.row], has_labels)
+        self._network = Network(data, data.nodes, *ends, y[self.train.row], has_labels)
         if has_labels:
             self._network._remember("classes", lambda: np.unique(y[train]))
 

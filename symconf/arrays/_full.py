@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
 
 from symconf.arrays._base import Answer, ArrayConformal
 from symconf.arrays._data import DyadicData
@@ -15,19 +16,30 @@ from symconf.arrays._full_routes import ClosedForm, Refit, Table
 from symconf.arrays._learner import Recipe
 from symconf.arrays._linear import design, is_linear
 from symconf.arrays._pairs import Pairs
+from symconf.arrays._strata import Strata, find_strangers, lines
 from symconf.conformal import (
     LAC,
     Absolute,
     Guarantees,
     PredictionSets,
-    Ranker,
     Score,
     as_pieces,
+    fits_perfectly,
+    forecast_with,
     points_needed,
 )
 from symconf.errors import LimitError
 from symconf.groups import GroupAction
-from symconf.utils import Floats, Ints, RandomState, as_floats, check_count, parallel_map, warn
+from symconf.utils import (
+    Bools,
+    Floats,
+    Ints,
+    RandomState,
+    as_floats,
+    check_count,
+    parallel_map,
+    warn,
+)
 
 MAX_WORK = 2_000_000_000
 
@@ -55,8 +67,8 @@ class FullConformal(ArrayConformal):
 
     >>> import symconf as sc
     >>> data = sc.datasets.les_miserables().withhold(0.1, random_state=0)
-    >>> FullConformal().fit(data).predict(alpha=0.1).guarantee[0].n_calibration
-    229
+    >>> FullConformal().fit(data).predict(alpha=0.1).guarantee[0].kind
+    'finite-sample'
     """
 
     def __init__(
@@ -84,14 +96,42 @@ class FullConformal(ArrayConformal):
         self._features = Features(
             data, covariates, np.zeros(0, dtype=int), self._y, False, self._seed
         )
-        self._sampled = Pairs.at(data, np.argsort(data._keys))
+        self._sampled = Pairs.at(data, np.argsort(data.keys))
+        nobody = np.zeros(len(data), dtype=bool)
+        self._strata = Strata(data, nobody, ~nobody, by_dyad=False)
         self._table, self._route = self._tabulate(self._sampled)
+        self._perfect = self._ready_made and self.check_withheld and self._fits_perfectly()
         self._check_withholding(self._sampled, data.action())
+
+    def _fits_perfectly(self) -> bool:
+        """Only a wholly frozen estimator can be judged: any other is meant to see these pairs."""
+        if not isinstance(self.estimator, FrozenEstimator):
+            return False
+        table = self._table
+        X = table.X[table.labelled]
+        forecast = forecast_with(self.estimator, X, self.score_.needs, self._outcomes.classes)
+        return fits_perfectly(table.y[table.labelled], forecast.point)
+
+    def _uncovered_rows(self, data: DyadicData) -> Bools:
+        """All: the closed form has no way to count a doubtful peer as extreme."""
+        return data.withheld
+
+    def _withheld_claims(self, pairs: Pairs) -> Guarantees:
+        claims = super()._withheld_claims(pairs)
+        if pairs.data.withheld_by_dyad:
+            return claims.doubted(
+                "whole dyads are withheld, so a labelled pair has its reverse in the fit and a "
+                "query has not; SplitConformal calibrates by dyad"
+            )
+        strangers = find_strangers(pairs.data, np.flatnonzero(pairs.data.labelled))
+        return claims.given("no other labelled pair shares one of its ends", strangers[pairs.row])
 
     def _tabulate(self, pairs: Pairs) -> tuple[Table, ClosedForm | Refit]:
         X, data, sampled = self._features.frame(pairs), pairs.data, pairs.row >= 0
         y = np.where(sampled, self._y[pairs.row], np.nan)
-        table = Table(X, y, pairs.orbits(data.action()), pairs.keys, pairs.source != pairs.target)
+        strata = self._strata.of(pairs, data.action(), self._unpromised(pairs))
+        proper = pairs.source != pairs.target
+        table = Table(X, y, strata, pairs.keys, proper, lines(data)[:, pairs.row[sampled]])
         if is_linear(self.estimator) and self.score_ in (Absolute(), LAC()):
             intercept = self.estimator is None or self.estimator.fit_intercept
             return table, ClosedForm(
@@ -138,13 +178,7 @@ class FullConformal(ArrayConformal):
             accepted = (
                 np.array(found, dtype=bool).reshape(point.shape) if width else as_pieces(found)
             )
-            strata = outcomes.strata(
-                table.orbits[table.labelled],
-                table.y[table.labelled].astype(int if width else float),
-            )
-            counts = outcomes.count_peers(
-                alpha, Ranker(np.zeros(len(strata)), strata), table.orbits[at]
-            )
+            counts = outcomes.report_peers(alpha, self._peer_counts(table, at), None, claims)
             result = outcomes.sets(
                 point, accepted, alpha=alpha, counts=counts, claims=claims, queries=pairs.names
             )
@@ -157,12 +191,27 @@ class FullConformal(ArrayConformal):
 
         def pvalues(y: Any) -> Floats:
             self._check_work(len(at), 1)
-            y = outcomes.encode(y, len(at))
+            y = outcomes.candidates(y, len(at))
             tasks = list(zip(at.tolist(), y.tolist(), strict=True))
             found = parallel_map(lambda task: route.pvalue(*task), tasks, "queries", self.n_jobs)
             return outcomes.settle(y, np.array(found))
 
         return Answer(sets, pvalues)
+
+    def _peer_counts(self, table: Table, queries: Ints) -> Ints:
+        """For each query, its number of peers: once, or once for each label."""
+        width = len(self._outcomes.classes or [None])
+        counts = np.zeros((len(queries), width), dtype=np.int64)
+        for k, query in enumerate(queries.tolist()):
+            peers = table.peers(query)
+            if self._outcomes.by_class:
+                counts[k] = np.bincount(table.y[peers].astype(int), minlength=width)
+            else:
+                counts[k] = len(peers)
+        return counts
+
+    def _complete_kinds(self) -> Ints:
+        return find_strangers(self.data_, np.arange(len(self.data_))).astype(np.int64)
 
     def _complete_scores(self) -> tuple[GroupAction, Ints, Floats]:
         return self.data_.action(), self._sampled.row, self._route.scores()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,17 +35,42 @@ class Table:
     keys: Keys
     proper: Bools
     """Not a self-pair. A self-pair is never part of a fit."""
+    lines: Ints
+    """Each sampled pair's row and column."""
 
-    @property
+    @cached_property
     def labelled(self) -> Bools:
         return ~np.isnan(self.y)
 
-    @property
+    @cached_property
     def train(self) -> Ints:
         return np.flatnonzero(self.labelled & self.proper)
 
+    @cached_property
+    def _line_sizes(self) -> Ints:
+        return np.bincount(self.lines[:, self.train].ravel(), minlength=self.lines.max() + 1)
+
+    def strangers(self, query: int | None = None) -> Bools:
+        """The sampled pairs that are alone in their row or column of a fit with this query."""
+        sizes = self._line_sizes.copy()
+        if query is not None and self.proper[query] and not self.labelled[query]:
+            sizes[self.lines[:, query]] += 1
+        alone = sizes <= 1
+        return np.asarray(
+            (alone[self.lines[0]] | alone[self.lines[1]]) & self.proper[: self.lines.shape[1]]
+        )
+
     def peers(self, query: int) -> Ints:
-        return np.flatnonzero(self.labelled & (self.orbits == self.orbits[query]))
+        """The labelled pairs of the query's stratum; a missing query has its whole orbit."""
+        alike = self.labelled & (self.orbits == self.orbits[query])
+        if query < (n_sampled := self.lines.shape[1]) and self._has_thin_lines:
+            strangers = self.strangers(query)
+            alike[:n_sampled] &= strangers == strangers[query]
+        return np.flatnonzero(alike)
+
+    @cached_property
+    def _has_thin_lines(self) -> bool:
+        return bool(self.strangers().any())
 
 
 class ClosedForm:

@@ -31,6 +31,6 @@ def _batches(data: DyadicData, size: int) -> Iterator[Pairs]:
     listed, step = np.sort(data._codes(data.source, data.target)), max(1, size // data.n_nodes)
     for first in progress(range(0, data.n_nodes, step), "missing pairs"):
         rows = np.arange(first, min(first + step, data.n_nodes))
-        source, target = unlisted_pairs(data._nodes, rows, listed, data.directed, data.bipartite)
-        pairs = Pairs(data, data._nodes, source, target, np.full(len(source), -1))
+        source, target = unlisted_pairs(data.nodes, rows, listed, data.directed, data.bipartite)
+        pairs = Pairs(data, data.nodes, source, target, np.full(len(source), -1))
         yield from (pairs[start : start + size] for start in range(0, len(pairs), size))

@@ -38,7 +38,7 @@ class _Inputs:
         self._crossed = [
             (numeric[a], numeric[b]) for a, b in both if a in numeric and b in numeric
         ][:_MAX_CROSSED]
-        self._number = np.append(np.argsort(np.argsort(data._nodes.keys)), data.n_nodes)
+        self._number = np.append(np.argsort(np.argsort(data.nodes.keys)), data.n_nodes)
         self.options: dict[str, Any] = {
             "categorical_features": self._encoder.categorical,
             "random_state": seed,
@@ -125,7 +125,8 @@ class NetworkRegressor:
         ]
         yield
         nothing = Ends(ends.n, ends.source[:0], ends.target[:0], False)
-        self._reverse = ReversePairs(ends if by_node else nothing)
+        by_reverse = by_node and not train.data.withheld_by_dyad
+        self._reverse = ReversePairs(ends if by_reverse else nothing)
         latent, gap, uncertainty = self._parts(base, ends)
         self._blend = (
             float(np.clip((z - base - latent) @ gap / (gap @ gap + 1e-12), 0, 1)) * by_node
@@ -217,7 +218,8 @@ class NetworkClassifier:
             )
             for k in common
         ]
-        self._reverse = ReversePairs(ends)
+        nothing = Ends(ends.n, ends.source[:0], ends.target[:0], False)
+        self._reverse = ReversePairs(nothing if train.data.withheld_by_dyad else ends)
         self._trees: Any = None
         if len(self._seen) > 1:
             options = {

@@ -51,7 +51,7 @@ class Network:
         rows = trainable(data)
         y = data.response.cat.codes if hasattr(data.response, "cat") else data.response
         ends = data.source[rows], data.target[rows]
-        return cls(data, data._nodes, *ends, y.to_numpy(float)[rows], y is not data.response)
+        return cls(data, data.nodes, *ends, y.to_numpy(float)[rows], y is not data.response)
 
     @property
     def n_nodes(self) -> int:

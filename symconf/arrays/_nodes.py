@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from symconf.utils import Bools, Ints, Keys, mix_keys
+from symconf.utils import Ints, Keys, mix_keys
 
 
 def as_names(values: Iterable[Any]) -> pd.Index:
@@ -31,16 +31,23 @@ class Nodes:
     side: Ints
     covariates: pd.DataFrame
     type_column: Any = None
-    incidental: Bools | None = None
-    """The nodes that zero-filled data know of only because one blank row names them."""
+    incidental: bool = False
+    """Whether zero-filled data know of their nodes only from the rows that name them."""
+    inherited_keys: Keys | None = None
+    """The keys to keep after a change of names."""
 
     def __len__(self) -> int:
         return len(self.names)
 
     def take(self, order: Ints) -> Nodes:
         covariates = self.covariates.iloc[order].reset_index(drop=True)
-        incidental = None if self.incidental is None else self.incidental[order]
-        return Nodes(self.names[order], self.side[order], covariates, self.type_column, incidental)
+        return replace(
+            self,
+            names=self.names[order],
+            side=self.side[order],
+            covariates=covariates,
+            inherited_keys=self.keys[order],
+        )
 
     def extend(self, names: pd.Index, side: int) -> Nodes:
         """With further nodes, which have no covariates."""
@@ -64,6 +71,8 @@ class Nodes:
     @cached_property
     def keys(self) -> Keys:
         """A hash of each name. Random choices hang on these, not on the order of the rows."""
+        if self.inherited_keys is not None:
+            return self.inherited_keys
         text = np.fromiter(map(str, self.names.tolist()), dtype=object, count=len(self))
         keys = mix_keys(pd.util.hash_array(text, categorize=False), self.side)
         return mix_keys(keys, pd.Series(keys).groupby(keys).cumcount().to_numpy())

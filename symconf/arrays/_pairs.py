@@ -36,12 +36,12 @@ class Pairs:
     @classmethod
     def at(cls, data: DyadicData, rows: Ints) -> Pairs:
         """Sampled pairs, by row."""
-        return cls(data, data._nodes, data.source[rows], data.target[rows], rows)
+        return cls(data, data.nodes, data.source[rows], data.target[rows], rows)
 
     @classmethod
     def every(cls, data: DyadicData) -> Pairs:
         """All the sampled pairs."""
-        return cls(data, data._nodes, data.source, data.target, np.arange(len(data)))
+        return cls(data, data.nodes, data.source, data.target, np.arange(len(data)))
 
     def __len__(self) -> int:
         return len(self.row)
@@ -80,7 +80,7 @@ class Pairs:
     @cached_property
     def keys(self) -> Keys:
         if (self.row >= 0).all():
-            return self.data._keys[self.row]
+            return self.data.keys[self.row]
         return pair_keys(self.nodes, self.source, self.target, self.data.directed)
 
     @property
@@ -118,7 +118,7 @@ class Pairs:
         data, source, target = self.data, self.source, self.target
         if len(self.nodes) == data.n_nodes:
             return source, target
-        sides = [np.flatnonzero(data._nodes.side == k * data.bipartite) for k in (0, 1)]
+        sides = [np.flatnonzero(data.nodes.side == k * data.bipartite) for k in (0, 1)]
         first = np.where(
             source < data.n_nodes,
             source,
@@ -164,14 +164,14 @@ def read_queries(data: DyadicData, queries: Any) -> Pairs:
         ):
             raise InputError("queries must be a frame, or a list of (source, target) pairs")
         queries = pd.DataFrame([tuple(pair) for pair in queries], columns=["source", "target"])
-    frame, nodes, ends = as_frame(queries, "queries"), data._nodes, []
+    frame, nodes, ends = as_frame(queries, "queries"), data.nodes, []
     names = [node_names(frame, column, "queries") for column in ("source", "target")]
     for k, side in enumerate((0, int(data.bipartite))):
         if (unknown := nodes.find(names[k], side) < 0).any():
             _check_new(data, frame, names[k], unknown, side)
             nodes = nodes.extend(names[k][unknown].unique(), side)
         ends.append(nodes.find(names[k], side))
-    rows, given = data._rows(*ends), frame[[c for c in data.pair_covariates if c in frame]]
+    rows, given = data.rows_of(*ends), frame[[c for c in data.pair_covariates if c in frame]]
     check_finite(given, "queries")
     for name in given:
         sampled = np.flatnonzero((rows >= 0) & given[name].notna())
@@ -188,7 +188,7 @@ def _check_new(
     data: DyadicData, frame: pd.DataFrame, names: pd.Index, unknown: Bools, side: int
 ) -> None:
     """A name that the data lack is a new node, unless it is surely a mistake."""
-    other_side = unknown & (data._nodes.find(names, 1 - side) >= 0) & data.bipartite
+    other_side = unknown & (data.nodes.find(names, 1 - side) >= 0) & data.bipartite
     if other_side.any() and data.node_names.is_unique:
         name, row = names[other_side].tolist()[0], other_side.argmax()
         raise InputError(

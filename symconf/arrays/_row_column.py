@@ -15,10 +15,11 @@ from symconf.arrays._lines import Lines
 from symconf.arrays._pairs import Pairs
 from symconf.arrays._split_based import SplitBased
 from symconf.arrays._splits import Split
+from symconf.arrays._top import Cut
 from symconf.conformal import Guarantees, PredictionSets, Score, above_alpha, invert, points_needed
 from symconf.errors import LimitError
 from symconf.groups import GroupAction
-from symconf.utils import Floats, Ints, RandomState, check_option, warn
+from symconf.utils import Bools, Floats, Ints, RandomState, check_option, warn
 
 MAX_TRANSPORT = 10_000
 MAX_WORK = 10**11
@@ -112,7 +113,7 @@ class RowColumnConformal(SplitBased):
     def _calibrate(self) -> None:
         super()._calibrate()
         pairs = self._calibrating
-        self._orbits = pairs.orbits(self._split.action)
+        self._orbits = self._batch(pairs).orbits
         self._lines = Lines(pairs, self._orbits, self._calibration_scores())
         strata = self._outcomes.strata(self._orbits, self._responses(pairs))
         self._combiner: Mean | Transport
@@ -123,7 +124,11 @@ class RowColumnConformal(SplitBased):
                 self._lines, self._orbits, strata, self.reference, pairs.data.directed, self.n_jobs
             )
 
-    def _answer(self, pairs: Pairs) -> Answer:
+    def _uncovered_rows(self, data: DyadicData) -> Bools:
+        """All: a doubtful peer shifts the ranks of others, so no extreme score makes it safe."""
+        return data.withheld
+
+    def _answer(self, pairs: Pairs, cut: Cut | None = None) -> Answer:
         self._check_work(len(pairs))
         batch, lines, outcomes = self._batch(pairs), self._lines, self._outcomes
         spans = lines.spans(pairs, batch.orbits)
@@ -135,12 +140,14 @@ class RowColumnConformal(SplitBased):
             )
 
         def pvalues(y: Any) -> Floats:
-            y = outcomes.encode(y, len(pairs))
+            y = outcomes.candidates(y, len(pairs))
             above, size = tally(y)
             return outcomes.settle(y, above / size)
 
         def sets(alpha: Fraction, claims: Guarantees) -> PredictionSets:
-            counts = outcomes.count_peers(alpha, self._calibration.ranker, batch.orbits)
+            counts = outcomes.count_peers(
+                alpha, self._calibration.ranker, batch.orbits, None, claims
+            )
             if outcomes.classes:
                 tallies = (tally(np.full(len(pairs), k)) for k in range(len(outcomes.classes)))
                 accepted: Any = np.column_stack([above_alpha(a, b, alpha) for a, b in tallies])

@@ -94,17 +94,37 @@ class _HoldOut:
             zip(names, (losses / max(self.weights.sum(), 1)).tolist(), strict=True)
         )
 
+    def thin(self, graphon: Graphon, rate: float, void: float) -> tuple[float, float]:
+        """The highest estimate up to which hidden entries were sampled at under ``rate``, and
+        the rate that they had. The first is -inf if there is no such region.
+
+        Entries whose USVT estimate is below ``void`` get no guarantee, and do not count. One more
+        sampled entry is counted than was seen, so that little evidence gives a high rate.
+        """
+        counted = self.fit(NAMED["usvt"])[1] >= void
+        above, cells, found = self._up_to_each_level(self.fit(graphon)[1], counted)
+        rates = (found + 1) / (cells + 1)
+        if not (thin := np.flatnonzero(rates < rate)).size:
+            return -np.inf, rate
+        return float(above[thin[-1]]) / (1 - _HELD_OUT), float(rates[thin[-1]])
+
     def void(self, graphon: Graphon) -> tuple[Probabilities, float] | None:
         """An estimate, and the value below which hidden entries were all but never sampled."""
         estimate, values = self.fit(graphon)
-        levels, which = np.unique(values, return_inverse=True)
-        expected = np.bincount(which, self.weights).cumsum() * self._mask.density
-        found = np.bincount(which, self.weights * self.sampled).cumsum()
+        above, cells, found = self._up_to_each_level(values, np.ones(len(values), dtype=bool))
+        expected = cells * self._mask.density
+        empty = (found <= _VOID_RATE * expected) & (expected >= _VOID_EVIDENCE)
+        return (estimate, float(above[empty].max())) if empty.any() else None
+
+    def _up_to_each_level(self, values: Floats, counted: Bools) -> tuple[Floats, Floats, Floats]:
+        """For each estimate under half the density: the next one above it, and the numbers of
+        hidden entries and of sampled ones up to it."""
         cap = (1 - _HELD_OUT) * self._mask.density / 2
-        empty = (found <= _VOID_RATE * expected) & (expected >= _VOID_EVIDENCE) & (levels < cap)
-        if not empty.any():
-            return None
-        return estimate, min(cap, float(np.append(levels[1:], cap)[empty].max()))
+        low = counted & (values < cap)
+        levels, which = np.unique(values[low], return_inverse=True)
+        cells = np.bincount(which, self.weights[low]).cumsum()
+        found = np.bincount(which, (self.weights * self.sampled)[low]).cumsum()
+        return np.append(levels, cap)[1:], cells, found
 
 
 def _clip(p: Floats, density: float, floor: float) -> Floats:
@@ -121,6 +141,7 @@ class Sampling:
 
     def __init__(self, data: DyadicData, graphon: Any, floor: float, seed: int) -> None:
         self._floor = floor
+        self._thin_below, self._thin_rate = -np.inf, 1.0
         self._void: list[tuple[Probabilities, float]] = []
         self._given: Any = None
         self.losses: dict[str, float] = {}
@@ -135,7 +156,7 @@ class Sampling:
                     )
             return
         # Nodes are numbered by their keys, so that the order of the rows cannot matter.
-        self._index = _numbering(data, np.argsort(data._nodes.keys))
+        self._index = _numbering(data, np.argsort(data.nodes.keys))
         self._mask = mask = _mask(data, self._index, seed)
         hidden = _HoldOut(mask)
         if isinstance(graphon, str):
@@ -152,6 +173,11 @@ class Sampling:
         if (void := hidden.void(NAMED["usvt"])) is not None:
             # The whole mask has a say too: hiding entries adds noise, which lifts a few estimates.
             self._void = [void, (NAMED["usvt"].estimate(mask), void[1] / (1 - _HELD_OUT))]
+        if self.name in NAMED:
+            void_level = -np.inf if void is None else void[1]
+            self._thin_below, self._thin_rate = hidden.thin(
+                graphon, floor * mask.density, void_level
+            )
 
     def _at(self, estimate: Probabilities, pairs: Pairs) -> Floats:
         rows, columns = (self._index[end] for end in pairs.stand_ins())
@@ -161,9 +187,15 @@ class Sampling:
         return as_floats(values, "the graphon's estimates", size=len(pairs))
 
     def probabilities(self, pairs: Pairs) -> Floats:
-        """Estimates are kept off 0 and 1 by the floor; the user's own are taken as they are."""
+        """Estimates, kept off 0 and 1; the user's own are taken as they are.
+
+        Estimates near the floor are mostly noise. Where hidden entries show a region that is
+        sampled at less than the floor, all its pairs get the rate that those entries had.
+        """
         if self._given is None:
-            return _clip(self._at(self._estimate, pairs), self._mask.density, self._floor)
+            estimate = self._at(self._estimate, pairs)
+            clipped = _clip(estimate, self._mask.density, self._floor)
+            return np.where(estimate < self._thin_below, self._thin_rate, clipped)
         if callable(self._given):
             p = self._given(*pairs.names.values())
             p = as_floats(
@@ -180,10 +212,10 @@ class Sampling:
             )
         return np.where(proper, p, 0.5)
 
-    def weights(self, pairs: Pairs) -> Floats:
-        """The odds against being sampled."""
-        p = self.probabilities(pairs)
-        return np.asarray((1 - p) / np.maximum(p, 1e-100))
+    @property
+    def is_given(self) -> bool:
+        """Whether the probabilities are the user's own, and not estimates."""
+        return self._given is not None
 
     def never_sampled(self, pairs: Pairs) -> Bools:
         """Which pairs lie where there is no chance, or next to none, of being sampled."""
@@ -218,7 +250,7 @@ class WeightReport:
         """The report on these calibration weights."""
         relative = weights / weights.mean() if weights.any() else np.zeros(1)
         low, median, high = np.quantile(relative, [0, 0.5, 1]).tolist()
-        size = float(relative.sum() ** 2 / max((relative**2).sum(), 1e-300))
+        size = effective_size(relative)
         return cls(sampling.name, sampling.losses, len(weights), size, (low, median, high))
 
     def __str__(self) -> str:
@@ -229,8 +261,13 @@ class WeightReport:
         )
 
 
+def effective_size(weights: Floats) -> float:
+    """How many equally weighted pairs these are worth."""
+    return float(weights.sum() ** 2 / max((weights**2).sum(), 1e-300))
+
+
 def _shape(data: DyadicData) -> tuple[int, int]:
-    targets = int(data._nodes.side.sum())
+    targets = int(data.nodes.side.sum())
     return (data.n_nodes - targets, targets) if data.bipartite else (data.n_nodes, data.n_nodes)
 
 
@@ -238,7 +275,7 @@ def _numbering(data: DyadicData, order: Ints) -> Ints:
     """Each node's row, or column, of the mask."""
     index = np.empty(data.n_nodes, dtype=np.int64)
     for side in (0, 1):
-        members = order[data._nodes.side[order] == side]
+        members = order[data.nodes.side[order] == side]
         index[members] = np.arange(len(members))
     return index
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from symconf.arrays._split_based import SplitBased
-from symconf.conformal import Score
+from symconf.conformal import Alphas, Score, for_each_alpha, sets_at
 from symconf.utils import RandomState
 
 
@@ -33,9 +33,11 @@ class SplitConformal(SplitBased):
         bounds: The least and greatest possible response, such as ``(0, None)``.
         class_conditional: For labels, cover each class on its own. A marginal set on a sparse
             network can be "no link" everywhere.
-        smooth: Break ties at random, for coverage of exactly 1 - alpha.
-        check_withheld: Test whether the withheld pairs look like a random part of the sample, and
-            give no guarantee if they clearly do not. It errs in at most 1 run in 1,000.
+        smooth: Break ties at random. Coverage is then exactly 1 - alpha for a score with one tail.
+        check_withheld: Give no guarantee where the data cast doubt on an assumption: blank rows
+            that are clearly not random (a false alarm in 1 run in 1,000 at most), blank rows among
+            the links of zero-filled data, or a prefit model that fits perfectly. False declares
+            that the assumptions hold.
         random_state: The seed of everything random, the estimator's unset seeds included.
         n_jobs: The number of joblib workers. Results do not depend on it.
 
@@ -64,3 +66,20 @@ class SplitConformal(SplitBased):
         n_jobs: int | None = None,
     ) -> None:
         self._keep(locals())
+
+    def predict_top(self, k: int, *, alpha: Alphas = 0.1) -> Any:
+        """Sets for the ``k`` withheld pairs with the highest predictions, highest first.
+
+        They are ranked among the calibration pairs that are predicted above the best query left
+        out, so the finite-sample guarantee holds for the picked pairs themselves, with any score.
+
+        Args:
+            k: How many to pick. For labels, they are picked by the chance of the last class.
+            alpha: The miss rate. A sequence gives a list of results.
+
+        Returns:
+            `IntervalSets` for numbers, `LabelSets` for labels.
+        """
+        for_each_alpha(alpha, float)
+        best, cut, claims = self._pick([self._read(None)], k)
+        return sets_at(alpha, claims, self._answer(best, cut).sets)

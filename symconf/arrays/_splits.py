@@ -9,6 +9,7 @@ import numpy as np
 
 from symconf.arrays._data import DyadicData
 from symconf.arrays._pairs import Pairs
+from symconf.arrays._strata import find_strangers
 from symconf.errors import InputError
 from symconf.groups import GroupAction
 from symconf.utils import Bools, Ints, check_count, keyed_uniform
@@ -21,6 +22,8 @@ class Split(Protocol):
     training: list[Ints]
     ranked: Bools
     """The sampled pairs that their own model was not trained on."""
+    strangers: Bools
+    """The sampled pairs with a node that their model knows nothing about."""
 
     def model_of(self, pairs: Pairs) -> Ints:
         """Which model forecasts each pair."""
@@ -38,6 +41,7 @@ class OneModel:
         self.action, self.training = action, [train]
         self.ranked = np.ones(len(data), dtype=bool)
         self.ranked[train] = False
+        self.strangers = find_strangers(data, train) if len(train) else np.zeros(len(data), bool)
 
     def model_of(self, pairs: Pairs) -> Ints:
         return np.zeros(len(pairs), dtype=np.int64)
@@ -47,10 +51,14 @@ def edge_split(data: DyadicData, train_size: Any, seed: int, hidden: int = 0) ->
     """Train on a uniformly drawn set of labelled pairs, sized as if ``hidden`` were withheld.
 
     The draw ignores the responses. Stratifying by class would treat calibration pairs and
-    queries differently, since a query's class is not known.
+    queries differently, since a query's class is not known. Where whole dyads are withheld,
+    whole dyads are drawn.
     """
     rows = np.flatnonzero(trainable(data))
-    n = max(len(rows) - hidden, 0)
+    keys = data.dyad_keys if data.withheld_by_dyad else data.keys
+    draws = keyed_uniform(seed, "edge split", keys[rows])
+    distinct = np.unique(draws)
+    n = max(len(distinct) - hidden, 0)
     if train_size == "auto":
         count = n - max(min((n + 1) // 2, 500), int(0.15 * n))
     elif isinstance(train_size, Real) and 0 < float(train_size) < 1:
@@ -59,8 +67,7 @@ def edge_split(data: DyadicData, train_size: Any, seed: int, hidden: int = 0) ->
         raise InputError(
             f"train_size must be 'auto' or a share between 0 and 1, not {train_size!r}"
         )
-    draws = keyed_uniform(seed, "edge split", data._keys[rows])
-    return OneModel(data, np.sort(rows[np.argsort(draws)[:count]]), data.action())
+    return OneModel(data, rows[draws <= distinct[:count].max(initial=0.0)], data.action())
 
 
 class NodeSplit:
@@ -71,10 +78,12 @@ class NodeSplit:
 
     def __init__(self, data: DyadicData, n_blocks: int, seed: int) -> None:
         self._n = check_count(n_blocks, "n_blocks", 3)
-        order = np.lexsort((keyed_uniform(seed, "node split", data._nodes.keys), data._nodes.kinds))
+        order = np.lexsort((keyed_uniform(seed, "node split", data.nodes.keys), data.nodes.kinds))
         self._block = np.argsort(order) % self._n
         self.action, self.ranked = data.action(blocks=self._block), np.ones(len(data), dtype=bool)
         a, b, usable = self._block[data.source], self._block[data.target], trainable(data)
+        # No training pair has a query's nodes, so all that is known of them is the sample.
+        self.strangers = find_strangers(data, np.arange(len(data)))
         self.training = [
             np.flatnonzero(usable & (a != low) & (a != high) & (b != low) & (b != high))
             for high in range(self._n)

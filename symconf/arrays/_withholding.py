@@ -16,7 +16,7 @@ from scipy import stats
 from symconf.arrays._features import Features
 from symconf.arrays._pairs import Pairs
 from symconf.arrays._tables import differ
-from symconf.conformal import common_levels
+from symconf.conformal import common_levels, imbalance_pvalue
 from symconf.utils import Bools, Floats, Ints, keyed_uniform
 
 LEVEL = 1e-3
@@ -27,10 +27,15 @@ _UNEVEN = "some nodes have many more of their pairs withheld than others"
 
 def find_bias(pairs: Pairs, orbits: Ints, seed: int) -> str | None:
     """What sets the withheld pairs apart from the labelled ones, if anything clearly does."""
+    data = pairs.data
+    if data.withheld_by_dyad:  # one pair stands for each dyad
+        mutual = data.reverse_rows[pairs.row] >= 0
+        kept = ~(mutual & data.turned[pairs.row])
+        pairs, orbits = pairs[kept], (2 * orbits + mutual)[kept]
     withheld, strata = pairs.withheld, pd.factorize(orbits)[0] if orbits.any() else orbits
     if withheld.sum() < 2 or withheld.all():
         return None
-    data, draws = pairs.data, keyed_uniform(seed, "withholding", pairs.keys)
+    draws = keyed_uniform(seed, "withholding", pairs.keys)
     lines = pairs.source, pairs.target + data.n_nodes if data.directed else pairs.target
     if (node := _odd_node(lines, withheld, strata)) is not None:
         line, count, size = node
@@ -39,11 +44,13 @@ def find_bias(pairs: Pairs, orbits: Ints, seed: int) -> str | None:
             f"{count:,} of {size:,} pairs at node {name!r} are withheld, "
             f"against {withheld.mean():.1%} of all"
         )
-    if data.directed and not data.bipartite:
+    if data.directed and not data.bipartite and not data.withheld_by_dyad:
         upper = np.flatnonzero(pairs.source < pairs.target)
-        reverse = data._rows(pairs.target[upper], pairs.source[upper])
+        reverse = data.reverse_rows[pairs.row[upper]]
         if (
-            _tail(1.0 * ((reverse >= 0) & data.withheld[reverse]), withheld[upper], strata[upper])
+            imbalance_pvalue(
+                1.0 * ((reverse >= 0) & data.withheld[reverse]), withheld[upper], strata[upper]
+            )
             <= LEVEL / _TESTS
         ):
             return "whether a pair is withheld depends on whether its reverse is"
@@ -53,7 +60,7 @@ def find_bias(pairs: Pairs, orbits: Ints, seed: int) -> str | None:
     degree = _totals(lines, 2 * data.n_nodes)
     rate = _totals([end[first] for end in lines], len(degree), surplus) / np.sqrt(degree + 1)
     predicted = rate[lines[0][second]] + rate[lines[1][second]]
-    if _tail(predicted, withheld[second], strata[second]) <= LEVEL / _TESTS:
+    if imbalance_pvalue(predicted, withheld[second], strata[second]) <= LEVEL / _TESTS:
         return _UNEVEN
     rows = np.flatnonzero(draws * len(pairs) <= _MAX_ROWS)
     frame = Features(data, (), rows[:0], np.zeros(0), False, seed).frame(pairs[rows])
@@ -63,7 +70,7 @@ def find_bias(pairs: Pairs, orbits: Ints, seed: int) -> str | None:
         "the nodes' lesser degree": ends.min(axis=0),
     }
     statistics = [*((name, stats.rankdata(x)) for name, x in columns.items()), *_statistics(frame)]
-    tails = [_tail(x, withheld[rows], strata[rows]) for _, x in statistics]
+    tails = [imbalance_pvalue(x, withheld[rows], strata[rows]) for _, x in statistics]
     if min(tails) * len(tails) <= LEVEL / _TESTS:
         return f"they differ from the labelled pairs in {statistics[int(np.argmin(tails))][0]}"
     small = len(pairs) <= _MAX_ROWS
@@ -135,17 +142,6 @@ def _odd_node(lines: Sequence[Ints], withheld: Bools, strata: Ints) -> tuple[int
         if tails.min() <= LEVEL / _TESTS
         else None
     )
-
-
-def _tail(x: Floats, withheld: Bools, strata: Ints) -> float:
-    """Bernstein's bound, valid without replacement too, for the sum of x over the withheld."""
-    if not len(x):
-        return 1.0
-    x, rate = x - _means(x, strata), _means(withheld, strata)
-    total, variance = abs(x @ withheld), np.minimum(rate, 1 - rate) @ x**2
-    if total <= 1e-9 * len(x) or variance == 0:
-        return 1.0
-    return float(2 * np.exp(-(total**2) / (2 * variance + 2 * np.abs(x).max() * total / 3)))
 
 
 def _statistics(frame: pd.DataFrame) -> Iterator[tuple[str, Floats]]:

@@ -93,7 +93,9 @@ _SHARED = [
     click.option("--min", "low", type=float, help="The least possible response."),
     click.option("--max", "high", type=float, help="The greatest possible response."),
     click.option(
-        "--trust-withheld", is_flag=True, help="Skip the test that blank rows are random."
+        "--trust-withheld",
+        is_flag=True,
+        help="Declare that blank rows are random, and skip the tests of it.",
     ),
     click.option("--marginal", is_flag=True, help="Cover labels on average, not class by class."),
     click.option("--jobs", "n_jobs", type=int, help="Workers to use; -1 for all cores."),

@@ -32,7 +32,7 @@ from symconf.errors import InputError
     "--top",
     type=click.IntRange(min=1),
     metavar="K",
-    help="For weighted: only the K highest predictions.",
+    help="For split and weighted: only the K highest predictions.",
 )
 @click.option("--simultaneous", is_flag=True, help="Make all the sets hold together.")
 @click.option("-o", "--output", default="-", metavar="FILE", help="[default: standard output]")
@@ -46,9 +46,9 @@ def predict(method: str, output: str, top: int | None, simultaneous: bool, **opt
     from symconf import io
 
     check_files(options, output)
-    if top and (method != "weighted" or options["queries"] or simultaneous):
+    if top and (method not in ("split", "weighted") or options["queries"] or simultaneous):
         raise InputError(
-            "--top goes with --method weighted, and not with --queries or --simultaneous"
+            "--top goes with --method split or weighted, and not with --queries or --simultaneous"
         )
     model, data = models_from([method], options)[method], data_from(options)
     queries, alpha = None, options["alpha"]

@@ -19,6 +19,7 @@ from symconf.conformal._estimators import (
 from symconf.conformal._functions import points_needed, pvalue, sample_mask, threshold
 from symconf.conformal._guarantee import Guarantee, Guarantees
 from symconf.conformal._invert import invert
+from symconf.conformal._leak import fits_perfectly, is_frozen, ready_made_claims
 from symconf.conformal._multiple import Selection, select, sets_at
 from symconf.conformal._outcomes import Outcomes
 from symconf.conformal._plugin import Plugin, Scored
@@ -36,6 +37,7 @@ from symconf.conformal._scores import (
     as_score,
 )
 from symconf.conformal._sets import IntervalSets, LabelSets, PredictionSets, Summary
+from symconf.conformal._withholding import find_odd_feature, imbalance_pvalue
 
 if TYPE_CHECKING:
     from symconf.conformal._orbit import OrbitConformal
@@ -72,14 +74,19 @@ __all__ = [
     "common_levels",
     "encode_linear",
     "exact_alpha",
+    "find_odd_feature",
     "fit_estimator",
+    "fits_perfectly",
     "for_each_alpha",
     "forecast_with",
+    "imbalance_pvalue",
     "invert",
+    "is_frozen",
     "merge_ties",
     "points_needed",
     "predict_raw",
     "pvalue",
+    "ready_made_claims",
     "sample_mask",
     "select",
     "sets_at",

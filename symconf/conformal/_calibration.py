@@ -91,13 +91,25 @@ class Calibration:
 
     def pvalues(self, y: Any, batch: Batch) -> Floats:
         """The p-value of one candidate response for each query."""
-        y = self.outcomes.encode(y, len(batch))
-        strata, options = self.outcomes.strata(batch.orbits, y), self._options(batch)
+        return self._pvalues(self.outcomes.candidates(y, len(batch)), batch, self._options(batch))
+
+    def pvalue_range(self, y: Any, batch: Batch) -> tuple[Floats, Floats]:
+        """The least and greatest p-value that smoothing can give; without it, both are equal."""
+        y = self.outcomes.candidates(y, len(batch))
+        options = self._options(batch)
+        least = np.zeros(len(batch)) if self._smooth else None
+        return (
+            self._pvalues(y, batch, {**options, "noise": least}),
+            self._pvalues(y, batch, {**options, "noise": None}),
+        )
+
+    def _pvalues(self, y: Any, batch: Batch, options: dict[str, Any]) -> Floats:
+        strata = self.outcomes.strata(batch.orbits, y)
         tails = zip(self._rankers, self.scores(y, batch).T, strict=True)
         least = np.min([ranker.pvalues(tail, strata, **options) for ranker, tail in tails], axis=0)
-        return self.outcomes.settle(
-            y, least if len(self._rankers) == 1 else np.minimum(1, len(self._rankers) * least)
-        )
+        if len(self._rankers) > 1:
+            least = np.minimum(1, len(self._rankers) * least)
+        return self.outcomes.settle(y, least)
 
     @property
     def ranker(self) -> Ranker:
@@ -140,7 +152,7 @@ class Calibration:
         """Those responses as sets with guarantees, and a warning for any that reject nothing."""
         limits, share = self._limits(alpha, batch), alpha / len(self._rankers)
         unbounded = np.column_stack([(limit == np.inf).any(axis=1) for limit in limits])
-        counts = self.outcomes.count_peers(share, self.ranker, batch.orbits, unbounded)
+        counts = self.outcomes.count_peers(share, self.ranker, batch.orbits, unbounded, claims)
         accepted = self._within(limits, batch)
         return self.outcomes.sets(
             batch.forecast.point,

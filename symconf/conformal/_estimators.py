@@ -19,9 +19,14 @@ def value_order(X: Any, y: Any) -> Any:
     """
     import pandas as pd
 
-    X = X.apply(lambda column: column + 0.0 if column.dtype.kind == "f" else column)  # -0.0 is 0.0
-    rows = pd.util.hash_pandas_object(X, index=False).to_numpy() if X.shape[1] else np.zeros(len(y))
-    return np.lexsort((y, rows))
+    if not X.shape[1]:
+        return np.lexsort((y,))
+    # Adding zero turns -0.0 into 0.0, which would hash differently.
+    if all(dtype.kind == "f" for dtype in X.dtypes):
+        X = X + 0.0
+    else:
+        X = X.apply(lambda column: column + 0.0 if column.dtype.kind == "f" else column)
+    return np.lexsort((y, pd.util.hash_pandas_object(X, index=False).to_numpy()))
 
 
 def fit_estimator(estimator: Any, X: Any, y: Any, classes: Sequence[Any] | None, seed: int) -> Any:

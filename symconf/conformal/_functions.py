@@ -12,8 +12,8 @@ import numpy as np
 from symconf.conformal._alpha import Alphas, for_each_alpha
 from symconf.conformal._ranker import Ranker, check_weights
 from symconf.errors import InputError
-from symconf.groups import GroupAction, symmetric
-from symconf.utils import Bools, RandomState, as_floats, keyed_uniform, seed_from, warn
+from symconf.groups import GroupAction, align, symmetric
+from symconf.utils import Bools, Floats, RandomState, as_floats, keyed_uniform, seed_from, warn
 
 
 def points_needed(alpha: Fraction) -> int:
@@ -30,6 +30,8 @@ def sample_mask(action: GroupAction, sample: Iterable[Any] | None) -> Bools:
         return ~mask
     if not isinstance(sample, Iterable):
         raise InputError(f"sample must be a collection of points, not {sample!r}")
+    if getattr(sample, "dtype", None) == np.bool_:
+        sample = np.asarray(align(action.points, sample, "sample"))
     given = sample if isinstance(sample, np.ndarray) else list(sample)
     boolean = isinstance(given, np.ndarray) and given.dtype == bool and given.ndim == 1
     if len(given) and (boolean or all(isinstance(each, bool | np.bool_) for each in given)):
@@ -47,8 +49,9 @@ def sample_mask(action: GroupAction, sample: Iterable[Any] | None) -> Bools:
     return mask
 
 
-def sampled_scores(scores: Any, sampled: Bools) -> Any:
+def sampled_scores(action: GroupAction, scores: Any, sampled: Bools) -> Floats:
     """Scores that align with the points, checked; they may be NaN off the sample only."""
+    scores = align(action.points, scores, "scores")
     values = as_floats(scores, "scores", size=len(sampled), allow_nan=True, allow_inf=True)
     return as_floats(np.where(sampled, values, 0.0), "scores", allow_inf=True)
 
@@ -122,9 +125,10 @@ def pvalue(
         raise InputError(
             f"query {query!r} is not in the sample; an unsampled point has no valid rank there"
         )
-    values, orbits = sampled_scores(scores, others), action.orbit_ids()
+    values, orbits = sampled_scores(action, scores, others), action.orbit_ids()
     others[at] = False
-    mass = check_weights(1.0 if weights is None else weights, "weights", len(values))
+    weights = 1.0 if weights is None else align(action.points, weights, "weights")
+    mass = check_weights(weights, "weights", len(values))
     noise = keyed_uniform(seed_from(random_state), "smooth", [at]) if smooth else None
     ranker = Ranker(values[others], orbits[others], weights=mass[others])
     return float(ranker.pvalues(values[[at]], orbits[[at]], weights=mass[[at]], noise=noise)[0])

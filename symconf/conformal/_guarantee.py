@@ -73,6 +73,37 @@ class Guarantees(Sequence[Guarantee]):
             [*self._table, guarantee], np.where(chosen, len(self._table), self._codes)
         )
 
+    def doubted(self, reason: str, among: Bools | None = None) -> Guarantees:
+        """A copy in which every query, or those ``among``, loses its guarantee for this reason.
+
+        A query that already has none keeps its own reason.
+        """
+        held = np.array([each.kind != "none" for each in self._table])[self._codes]
+        lost = held if among is None else held & among
+        return self.where(lost, Guarantee("none", assumption=reason))
+
+    def assuming(self, assumption: str) -> Guarantees:
+        """A copy in which every guarantee rests on a further assumption."""
+        table = [
+            each
+            if each.kind == "none"
+            else replace(each, assumption=f"{each.assumption}; and that {assumption}")
+            for each in self._table
+        ]
+        return Guarantees(table, self._codes)
+
+    def given(self, event: str, among: Bools | None = None) -> Guarantees:
+        """A copy in which every guarantee, or those ``among``, holds given a further event."""
+        table = [
+            each
+            if each.kind == "none"
+            else replace(each, conditional_on=f"{each.conditional_on} and {event}")
+            for each in self._table
+        ]
+        if among is None:
+            return Guarantees(table, self._codes)
+        return Guarantees([*self._table, *table], self._codes + len(self._table) * among)
+
     def in_family(self, size: int) -> Guarantees:
         """A copy for simultaneous sets."""
         return Guarantees([replace(each, family=size) for each in self._table], self._codes)
@@ -110,6 +141,8 @@ class Guarantees(Sequence[Guarantee]):
 
     def warn_if_none(self) -> None:
         """Warn, once for each reason, of the queries that have no guarantee."""
+        if all(each.kind != "none" for each in self._table):
+            return
         for claim, count in self.summary().items():
             if claim.kind == "none":
                 warn(f"no guarantee for {count:,} of {len(self):,} queries: {claim.assumption}")

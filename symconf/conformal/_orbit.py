@@ -13,13 +13,16 @@ from symconf.conformal._alpha import Alphas
 from symconf.conformal._calibration import Batch, Calibration
 from symconf.conformal._functions import sample_mask
 from symconf.conformal._guarantee import Guarantee, Guarantees
+from symconf.conformal._leak import fits_perfectly, ready_made_claims
 from symconf.conformal._multiple import sets_at
 from symconf.conformal._outcomes import Outcomes
 from symconf.conformal._ranker import check_weights
 from symconf.conformal._scores import Forecast, Score, as_score
+from symconf.conformal._sets import align_queries
+from symconf.conformal._withholding import find_pattern
 from symconf.errors import InputError
-from symconf.groups import GroupAction
-from symconf.utils import Floats, RandomState, as_floats, seed_from
+from symconf.groups import GroupAction, align
+from symconf.utils import Bools, Floats, RandomState, as_floats, seed_from
 
 _SAMPLED = Guarantee(
     "finite-sample",
@@ -45,7 +48,10 @@ class OrbitConformal(BaseEstimator):  # type: ignore[misc]
             and LAC when there are classes.
         bounds: The least and greatest possible response, such as ``(0, None)``.
         class_conditional: For labels, cover each class on its own.
-        smooth: Break ties at random, for coverage of exactly 1 - alpha.
+        smooth: Break ties at random. Coverage is then exactly 1 - alpha for a score with one tail.
+        check_withheld: Give no guarantee if the blank points are clearly not a random part of
+            their orbits, or if the predictions fit the labelled points perfectly. False declares
+            that the assumptions hold.
         random_state: The seed of smoothing and of randomised scores.
 
     >>> import symconf as sc
@@ -63,6 +69,7 @@ class OrbitConformal(BaseEstimator):  # type: ignore[misc]
         bounds: tuple[float | None, float | None] | None = None,
         class_conditional: bool = True,
         smooth: bool = False,
+        check_withheld: bool = True,
         random_state: RandomState = None,
     ) -> None:
         self.action = action
@@ -70,6 +77,7 @@ class OrbitConformal(BaseEstimator):  # type: ignore[misc]
         self.bounds = bounds
         self.class_conditional = class_conditional
         self.smooth = smooth
+        self.check_withheld = check_withheld
         self.random_state = random_state
 
     def calibrate(
@@ -83,6 +91,9 @@ class OrbitConformal(BaseEstimator):  # type: ignore[misc]
     ) -> Self:
         """Score and rank the labelled points.
 
+        A Series or frame that is indexed by the points is aligned by label. Everything else is
+        read in the order of ``action.points``.
+
         Args:
             y: A response for each point of the action; NaN or None at the queries.
             predictions: A row for each point, as `Forecast.from_array` reads it.
@@ -93,9 +104,7 @@ class OrbitConformal(BaseEstimator):  # type: ignore[misc]
             weights: A weight for each point.
         """
         sampled = sample_mask(self.action, sample)
-        y, predictions = (
-            _by_point(self.action, *each) for each in ((y, "y"), (predictions, "predictions"))
-        )
+        y, predictions, weights = _by_point(self.action, y, predictions, weights, sample)
         if isinstance(y, np.ma.MaskedArray) and y.size == len(sampled):
             hidden = np.ma.getmaskarray(y).ravel()
             sampled, y = sampled & ~hidden, np.array(y.ravel().tolist(), dtype=object)
@@ -123,8 +132,28 @@ class OrbitConformal(BaseEstimator):  # type: ignore[misc]
         self._batch = batch[~known]
         equal = mass is None or (mass == mass[0]).all()
         claims = Guarantees.repeat(_SAMPLED if equal else _WEIGHTED, len(self._batch))
-        self._claims = claims.where(~sampled[~known], _UNSAMPLED)
+        claims = claims.where(~sampled[~known], _UNSAMPLED)
+        perfect = self.check_withheld and fits_perfectly(y[used], forecast.point[used])
+        self._claims = ready_made_claims(claims, perfect=perfect)
+        if self.check_withheld and (
+            pattern := self._pattern(batch[sampled], ~known[sampled], seed)
+        ):
+            self._claims = self._claims.doubted(
+                f"the blank points were not withheld at random: {pattern} (if they were, pass "
+                "check_withheld=False)"
+            )
         return self
+
+    def _pattern(self, sample: Batch, blank: Bools, seed: int) -> str | None:
+        point = sample.forecast.point
+        if point.ndim == 1:
+            features = {"their predictions": point}
+        else:
+            classes = self.calibration_.outcomes.classes or ()
+            features = {
+                f"the predicted chance of {label!r}": point[:, k] for k, label in enumerate(classes)
+            }
+        return find_pattern(self.action, sample.keys, sample.orbits, blank, features, seed)
 
     def predict(self, alpha: Alphas = 0.1, *, simultaneous: bool = False) -> Any:
         """The `PredictionSets` of the queries, in the order of the points.
@@ -132,7 +161,7 @@ class OrbitConformal(BaseEstimator):  # type: ignore[misc]
         A sequence of alphas gives a list. With ``simultaneous``, all sets hold together.
         """
         batch = self._queries()
-        names = {"point": [self.action.points[k] for k in batch.keys.tolist()]}
+        names = self._names()
         return sets_at(
             alpha,
             self._claims,
@@ -144,7 +173,17 @@ class OrbitConformal(BaseEstimator):  # type: ignore[misc]
         """The p-value of one candidate response for each query."""
         batch = self._queries()
         self._claims.warn_if_none()
+        if hasattr(y, "iloc"):
+            y = align_queries(self._names(), y)
         return self.calibration_.pvalues(y, batch)
+
+    def pvalue_range(self, y: Any) -> tuple[Floats, Floats]:
+        """The ends between which smoothing draws each of `pvalues`; equal without smoothing."""
+        batch = self._queries()
+        return self.calibration_.pvalue_range(align_queries(self._names(), y), batch)
+
+    def _names(self) -> dict[str, Any]:
+        return {"point": [self.action.points[k] for k in self._batch.keys.tolist()]}
 
     def _queries(self) -> Batch:
         if not hasattr(self, "calibration_"):
@@ -152,18 +191,41 @@ class OrbitConformal(BaseEstimator):  # type: ignore[misc]
         return self._batch
 
 
-def _by_point(action: GroupAction, values: Any, name: str) -> Any:
-    """Values are taken by position; a grid of them is flattened, and a clashing index refused."""
+def _by_point(
+    action: GroupAction, y: Any, predictions: Any, weights: Any, sample: Any
+) -> list[Any]:
+    """The first three in the order of the points: aligned by label, or flattened from a grid."""
+    given = {"y": y, "predictions": predictions, "weights": weights}
+    if (
+        isinstance(sample, list | np.ndarray | pd.Series)
+        and pd.api.types.infer_dtype(sample) == "boolean"
+    ):
+        given["sample"] = sample
+    aligned = {name: align(action.points, values, name) for name, values in given.items()}
+    reordered = [name for name in given if aligned[name] is not given[name]]
+    for name, values in given.items():
+        if reordered and name not in reordered and _order_is_open(values):
+            raise InputError(
+                f"the index of {reordered[0]} lists the points in another order, and {name} has "
+                "no such index to say which order it follows; give it that index too, or reindex "
+                f"{reordered[0]} to action.points"
+            )
+    return [_flat(action, aligned[name]) for name in ("y", "predictions", "weights")]
+
+
+def _order_is_open(values: Any) -> bool:
+    """Whether values may follow another argument's rows, and it would matter if they did."""
+    if np.ndim(values) == 0:
+        return False
+    if isinstance(values, np.ndarray):
+        return not (values == values[:1]).all()
+    return not hasattr(values, "iloc") or isinstance(values.index, pd.RangeIndex)
+
+
+def _flat(action: GroupAction, values: Any) -> Any:
     shape = getattr(action.points, "shape", ())
     if len(shape) > 1 and isinstance(values, np.ndarray) and values.shape[: len(shape)] == shape:
         return values.reshape(len(action.points), *values.shape[len(shape) :])
-    if isinstance(values, pd.Series | pd.DataFrame) and values.index.dtype.kind not in "iu":
-        labels = values.index.tolist()
-        if action.points == set(labels) and action.points != labels:
-            raise InputError(
-                f"the index of {name} lists the points in another order; reindex it to "
-                "action.points"
-            )
     return values
 
 

@@ -69,14 +69,26 @@ class Outcomes:
             return label_codes(y, self.classes, size)
         return as_floats(np.full(size, y) if np.ndim(y) == 0 else y, "y", size=size)
 
+    def candidates(self, y: Any, size: int) -> Any:
+        """`encode` for the values whose p-values a user asks for, who may mistype a label."""
+        codes = self.encode(y, size)
+        if self.classes is None or not (unknown := codes < 0).any():
+            return codes
+        label = y if np.ndim(y) == 0 else np.asarray(y, dtype=object).ravel()[unknown.argmax()]
+        problem = f"{label!r} is not among the labels {list(self.classes)!r}"
+        if np.ndim(y) == 0 or (unknown.all() and size > 1):
+            raise InputError(problem)
+        warn(f"{problem}; {unknown.sum():,} such candidates cannot be ruled out, and get p = 1")
+        return codes
+
     def strata(self, orbits: Ints, y: Any) -> Ints:
         """Orbits, split by the label where sets are class-conditional."""
         return np.asarray(orbits * len(self.classes or ()) + y) if self.by_class else orbits
 
     def settle(self, y: Any, pvalues: Floats) -> Floats:
-        """P-values, with 0 out of bounds; an unknown label has 1 by class, and 0 otherwise."""
+        """P-values, with 0 out of bounds, and 1 for an unknown label."""
         if self.classes is not None:
-            return np.where(y < 0, float(self.class_conditional), pvalues)
+            return np.where(y < 0, 1.0, pvalues)
         return np.where((y < self.bounds[0]) | (y > self.bounds[1]), 0.0, pvalues)
 
     def sets(
@@ -104,31 +116,58 @@ class Outcomes:
         return [self.strata(orbits, k) for k in range(len(self.classes or [0]))]
 
     def count_peers(
-        self, alpha: Fraction, ranker: Ranker, orbits: Ints, unbounded: Bools | None = None
+        self,
+        alpha: Fraction,
+        ranker: Ranker,
+        orbits: Ints,
+        unbounded: Bools | None = None,
+        claims: Guarantees | None = None,
+    ) -> Ints:
+        """`report_peers` for queries in these orbits, whose peers are the ranker's points."""
+        sizes = np.column_stack([ranker.counts(strata) for strata in self.candidate_strata(orbits)])
+        return self.report_peers(alpha, sizes, unbounded, claims)
+
+    def report_peers(
+        self,
+        alpha: Fraction,
+        sizes: Ints,
+        unbounded: Bools | None = None,
+        claims: Guarantees | None = None,
     ) -> Ints:
         """Each query's number of calibration points, with a warning where they are too few.
 
-        ``unbounded`` says which thresholds are infinite, with a column for each candidate stratum;
-        by default, those with too few points.
+        Args:
+            alpha: The miss rate of each tail.
+            sizes: For each query a row of counts: one, or one for each label.
+            unbounded: Which of those have an infinite threshold; by default, the small ones.
+            claims: The queries' guarantees, from which the warning says what peers must share.
         """
-        sizes = np.column_stack([ranker.counts(strata) for strata in self.candidate_strata(orbits)])
         few = sizes < points_needed(alpha)
-        unbounded = few if unbounded is None else unbounded
-        if (few := few & unbounded).any():
-            what, among = "hold every label" if self.classes else "are infinite", "their orbit has"
-            if self.classes and self.by_class:
-                names = ", ".join(
-                    repr(self.classes[k]) for k in np.flatnonzero(few.any(axis=0))[:5]
-                )
-                what, among = f"cannot rule out {names}", "with that label, their orbit has"
-            warn(
-                f"{few.any(axis=1).sum():,} of {len(few):,} sets {what}: this alpha needs at least "
-                f"{points_needed(alpha)} calibration points, and {among} as few as "
-                f"{sizes[few].min()}"
-            )
-        if heavy := (unbounded & ~few).any(axis=1).sum():
+        if unbounded is not None:
+            few &= unbounded
+        if few.any():
+            warn(self._too_few(alpha, sizes, few, claims))
+        if unbounded is not None and (heavy := (unbounded & ~few).any(axis=1).sum()):
             warn(
                 f"{heavy:,} of {len(few):,} sets have an infinite threshold: the query's own "
                 "weight, or points with an infinite score, make up more than alpha of its orbit"
             )
         return np.asarray(sizes.sum(axis=1) if self.by_class else sizes[:, 0])
+
+    def _too_few(self, alpha: Fraction, sizes: Ints, few: Bools, claims: Guarantees | None) -> str:
+        among = "their orbit has"
+        if self.classes is None:
+            what = "are infinite"
+        elif self.by_class:
+            names = [repr(self.classes[k]) for k in np.flatnonzero(few.any(axis=0))[:5]]
+            what = f"cannot rule out {', '.join(names)}"
+            among = "with that label, their orbit has"
+        else:
+            what = "hold every label"
+        affected = few.any(axis=1)
+        text = (
+            f"{affected.sum():,} of {len(few):,} sets {what}: this alpha needs at least "
+            f"{points_needed(alpha)} calibration points, and {among} as few as {sizes[few].min()}"
+        )
+        event = "" if claims is None else claims[int(affected.argmax())].conditional_on
+        return f"{text} for which {event}" if event else text

@@ -10,7 +10,7 @@ import numpy as np
 
 from symconf.conformal._functions import sample_mask, sampled_scores
 from symconf.conformal._ranker import Ranker
-from symconf.groups import Element, GroupAction
+from symconf.groups import Element, GroupAction, align
 
 
 class Scored:
@@ -37,8 +37,9 @@ class Scored:
         strata: Any = None,
     ) -> None:
         self.action, self.sample = action, sample_mask(action, sample)
-        self.scores = sampled_scores(scores, self.sample)
-        self.strata = np.where(self.sample, 0 if strata is None else strata, 0).astype(np.int64)
+        self.scores = sampled_scores(action, scores, self.sample)
+        strata = 0 if strata is None else align(action.points, strata, "strata")
+        self.strata = np.where(self.sample, strata, 0).astype(np.int64)
 
     def pvalues(self) -> dict[Any, Fraction]:
         """The exact p-value of every sampled point among the sampled points of its orbit."""

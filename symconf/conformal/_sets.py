@@ -11,6 +11,7 @@ import numpy as np
 
 from symconf.conformal._guarantee import Guarantees
 from symconf.errors import InputError
+from symconf.groups import GroupAction, align
 from symconf.utils import Bools, Floats, Ints, as_floats
 
 
@@ -56,6 +57,12 @@ class PredictionSets(ABC):
 
     @abstractmethod
     def _columns(self) -> dict[str, Any]: ...
+
+    def _for_queries(self, y: Any) -> Any:
+        """One value for each query; a Series that is indexed by the queries' points is aligned."""
+        if np.ndim(y) == 0:
+            return [y] * len(self)
+        return align_queries(self.queries, y)
 
     def summary(self, y: Any) -> Summary:
         """Coverage of the true values ``y``, and the sizes of the sets."""
@@ -121,13 +128,13 @@ class IntervalSets(PredictionSets):
         return list(zip(self._low[run].tolist(), self._high[run].tolist(), strict=True))
 
     def contains(self, y: Any) -> Bools:
-        values = as_floats(_each(y, len(self)), "y", size=len(self))[self._owner]
+        values = as_floats(self._for_queries(y), "y", size=len(self))[self._owner]
         inside = (self._low <= values) & (values <= self._high)
         return np.asarray(np.bincount(self._owner[inside], minlength=len(self)) > 0)
 
     def distance(self, y: Any) -> Floats:
         """How far each value lies from its set or, if that is empty, from the prediction."""
-        values = as_floats(_each(y, len(self)), "y", size=len(self))
+        values = as_floats(self._for_queries(y), "y", size=len(self))
         nearest = np.where(self.is_empty, np.abs(values - self.prediction), np.inf)
         own = values[self._owner]
         np.minimum.at(nearest, self._owner, np.abs(own - np.clip(own, self._low, self._high)))
@@ -184,7 +191,7 @@ class LabelSets(PredictionSets):
         return tuple(self.classes[k] for k in np.flatnonzero(self.membership[query]))
 
     def contains(self, y: Any) -> Bools:
-        codes = label_codes(y, self.classes, len(self))
+        codes = label_codes(self._for_queries(y), self.classes, len(self))
         return np.asarray((codes >= 0) & self.membership[np.arange(len(self)), codes])
 
     @property
@@ -199,6 +206,13 @@ class LabelSets(PredictionSets):
         _, first, which = np.unique(self.membership, axis=0, return_index=True, return_inverse=True)
         distinct = np.fromiter((self[k] for k in first), dtype=object, count=len(first))
         return {"set": distinct[which.ravel()]}
+
+
+def align_queries(queries: Mapping[str, Any], y: Any) -> Any:
+    """Values for the queries; by label if the queries are points and ``y`` is indexed by them."""
+    if "point" not in queries or not hasattr(y, "iloc") or not len(y):
+        return y
+    return align(GroupAction(list(queries["point"])).points, y, "y")
 
 
 def _each(y: Any, size: int) -> Any:

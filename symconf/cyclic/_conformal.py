@@ -9,8 +9,20 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from symconf.conformal import Alphas, Guarantee, Guarantees, Outcomes, Scored, sets_at
-from symconf.cyclic._gaps import not_at_random
+from symconf.conformal import (
+    Alphas,
+    Guarantee,
+    Guarantees,
+    Outcomes,
+    Scored,
+    encode_linear,
+    find_odd_feature,
+    is_frozen,
+    ready_made_claims,
+    sets_at,
+)
+from symconf.cyclic._gaps import LEVEL, Group, match_peers
+from symconf.cyclic._join import broken_join
 from symconf.cyclic._routes import FullRoute, SplitRoute
 from symconf.cyclic._series import Series
 from symconf.errors import InputError
@@ -41,7 +53,8 @@ class CyclicConformal(BaseEstimator):  # type: ignore[misc]
         reflect: Declare that reversing an axis keeps the law too. The sets are the same, and
             `symconf.verify` then checks the larger group.
         bounds: The least and greatest possible response.
-        check_withheld: Give no guarantee to positions in gaps and regular patterns.
+        check_withheld: Give no guarantee to positions in gaps and regular patterns, or where the
+            two ends do not seem to join. False declares that the assumptions hold.
         random_state: The seed of the split and of the estimator.
         n_jobs: The number of joblib workers. Results do not depend on it.
 
@@ -86,28 +99,25 @@ class CyclicConformal(BaseEstimator):  # type: ignore[misc]
         outcomes, blank = Outcomes.numbers(self.bounds, series.y), np.isnan(series.y)
         if not series.labelled.any():
             raise InputError("y has no labelled position")
-        queries, gap = np.flatnonzero(blank), np.zeros(len(blank), dtype=bool)
-        if self.check_withheld:
-            gap = not_at_random(
-                *(m.reshape(series.shape) for m in (blank & series.sampled, series.sampled))
-            ).ravel()
+        queries = np.flatnonzero(blank)
+        seed = seed_from(self.random_state)
+        withheld = (blank & series.sampled).reshape(series.shape)
+        sampled = series.sampled.reshape(series.shape)
+        groups, gap = match_peers(withheld, sampled, test=self.check_withheld)
+        unpromised = gap | (blank & ~series.sampled)
+        groups.append(Group(np.flatnonzero(unpromised), series.labelled))
         claims = Guarantees.repeat(_ORDINARY, len(queries))
-        self._claims = claims.where(gap[queries], _GAP).where(~series.sampled[queries], _UNSAMPLED)
+        claims = claims.where(gap[queries], _GAP).where(~series.sampled[queries], _UNSAMPLED)
+        self._claims = _after_doubts(series, claims, seed) if self.check_withheld else claims
         self._names = {"position": [series.action.points[k] for k in queries.tolist()]}
         self._route: FullRoute | SplitRoute
         if self.estimator is None:
-            self._route = FullRoute(
-                series, outcomes, queries, (series.sampled & ~gap)[queries], self.n_jobs
-            )
+            self._route = FullRoute(series, outcomes, groups, unpromised, self.n_jobs)
         else:
-            self._route = SplitRoute(
-                series,
-                outcomes,
-                queries,
-                self.estimator,
-                seed_from(self.random_state),
-                self._hidden,
-            )
+            self._route = SplitRoute(series, outcomes, groups, self.estimator, seed, self._hidden)
+            if is_frozen(self.estimator):
+                perfect = self.check_withheld and self._route.fits_perfectly()
+                self._claims = ready_made_claims(self._claims, perfect=perfect)
         self._series, self.action_ = series, series.action
         return self
 
@@ -136,7 +146,7 @@ class CyclicConformal(BaseEstimator):  # type: ignore[misc]
         """Each labelled position's leave-one-out p-value, in the shape of ``y``.
 
         It is NaN at queries and, with an estimator, at training positions. Each is valid for a
-        position chosen in advance. Being ranks, a share alpha of them is always at most alpha.
+        position chosen in advance. Being ranks, at most a share alpha of them is alpha or less.
         """
         route, series = self._fitted(), self._series
         pvalues = np.full(len(series.y), np.nan)
@@ -179,6 +189,27 @@ class CyclicConformal(BaseEstimator):  # type: ignore[misc]
             series.action.points.index(point),
         )
         y[at] = np.nan
-        return copy.copy(self)._fit(replace(series, y=y, sampled=series.labelled)), float(
-            series.y[at]
+        model = copy.copy(self)
+        model.check_withheld = False  # every position is hidden in turn
+        return model._fit(replace(series, y=y, sampled=series.labelled)), float(series.y[at])
+
+
+def _after_doubts(series: Series, claims: Guarantees, seed: int) -> Guarantees:
+    """No guarantee if the ends do not join, or if the covariates tell which positions are blank."""
+    known = np.where(series.labelled, series.y, np.nan).reshape(series.shape)
+    if (axis := broken_join(known)) is not None:
+        where = f" of axis {axis}" if known.ndim > 1 else ""
+        return claims.doubted(
+            f"the jump where the two ends{where} join is an outlier, so the sequence does not seem "
+            "to wrap round (if it does, pass check_withheld=False)"
         )
+    design = encode_linear(series.X, series.sampled)[series.sampled]
+    features = {str(k): column for k, column in enumerate(design.T)}
+    blank = np.isnan(series.y[series.sampled])
+    orbits = series.action.orbit_ids()[series.sampled]
+    if find_odd_feature(features, blank, orbits, LEVEL, np.random.default_rng(seed)) is not None:
+        return claims.doubted(
+            "the blank positions were not withheld at random: they differ from the labelled ones "
+            "in their covariates (if they were, pass check_withheld=False)"
+        )
+    return claims

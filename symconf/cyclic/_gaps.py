@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
 
 from symconf.utils import Bools, Ints
 
-_LEVEL = 1e-3 / 3
+LEVEL = 1e-3 / 4  # runs, spacing, neighbours and covariates share one false alarm in 1,000
+_FEW = 30  # with more queries than this, the count of neighbours has the power to find gaps
+_FEWEST_PEERS = 9  # enough for a finite set at alpha 0.1
 
 
 def _run_lengths(withheld: Bools) -> Ints:
@@ -32,23 +35,79 @@ def _adjacent(present: Bools) -> int:
 def not_at_random(withheld: Bools, sampled: Bools) -> Bools:
     """The withheld positions that random withholding does not explain.
 
-    Those are the ones in a run that is too long for chance, or that holds all of them; and the
-    rest too, if they are evenly spaced, or are neighbours far more or less often than by chance.
+    Those are the ones in a run that is too long for chance; and the rest too,
+    if they are evenly spaced, or are neighbours far more or less often than by chance.
     """
     m, n = int(withheld.sum()), int(sampled.sum())
     if m < 2:
         return np.zeros_like(withheld)
     lengths = _run_lengths(withheld)
     all_withheld = np.append(1.0, np.cumprod((m - np.arange(m)) / (n - np.arange(m))))
-    gap = withheld & ((n * withheld.ndim * all_withheld[lengths] <= _LEVEL) | (lengths == m))
+    gap = withheld & (n * withheld.ndim * all_withheld[lengths] <= LEVEL)
     rest, among = withheld & ~gap, sampled & ~gap
     m, n = int(rest.sum()), int(among.sum())
     if m < 2:
         return np.asarray(gap)
     # The count of neighbours varies less than a Poisson count does, so this errs towards silence.
     chance, count = stats.poisson(_adjacent(among) * m * (m - 1) / (n * (n - 1))), _adjacent(rest)
-    even = len(set(np.diff(np.flatnonzero(rest[among])))) == 1 and n * n / m <= _LEVEL * math.comb(
+    even = len(set(np.diff(np.flatnonzero(rest[among])))) == 1 and n * n / m <= LEVEL * math.comb(
         n, min(m, n - m, 20)
     )
-    clumped = 2 * min(chance.cdf(count), chance.sf(count - 1)) <= _LEVEL
+    clumped = 2 * min(chance.cdf(count), chance.sf(count - 1)) <= LEVEL
     return withheld if even or clumped else np.asarray(gap)
+
+
+def _beside(present: Bools) -> Bools:
+    """The positions next to any of these, along any axis."""
+    shifts = [np.roll(present, step, axis) for axis in range(present.ndim) for step in (-1, 1)]
+    return np.asarray(np.any(shifts, axis=0))
+
+
+@dataclass(frozen=True)
+class Group:
+    """Queries, as positions, and the labelled positions that they are ranked among."""
+
+    queries: Ints
+    peers: Bools
+
+
+def match_peers(withheld: Bools, sampled: Bools, *, test: bool) -> tuple[list[Group], Bools]:
+    """The withheld positions with their peers, and those that nothing calibrates; all flattened.
+
+    A few short gaps are too likely under random withholding for any test to find them. So while
+    the queries are few, one that is next to another is ranked among the labelled positions that
+    are next to another, and the rest among the rest. Beside a gap that the ``test`` finds, no
+    position calibrates, as a query there would have been counted into the gap.
+    """
+    if withheld.ndim == 1 and not sampled.all():
+        return _match_among_sampled(withheld, sampled, test)
+    labelled = sampled & ~withheld
+    gap = not_at_random(withheld, sampled) if test else np.zeros_like(withheld)
+    ordinary = np.flatnonzero(withheld & ~gap)
+    peers = labelled & ~_beside(gap)
+    if not test or not 1 < len(ordinary) <= min(_FEW, sampled.sum() / 4):
+        return [Group(ordinary, peers.ravel())], gap.ravel()
+    groups, uncovered = [], gap.ravel().copy()
+    for query in ordinary:
+        others = withheld.copy()
+        others.flat[query] = False
+        beside = _beside(others)
+        alike = (peers & (beside == beside.flat[query])).ravel()
+        if beside.flat[query] and alike.sum() < _FEWEST_PEERS:
+            uncovered[query] = True
+        else:
+            groups.append(Group(np.array([query]), alike))
+    return groups, uncovered
+
+
+def _match_among_sampled(withheld: Bools, sampled: Bools, test: bool) -> tuple[list[Group], Bools]:
+    """On a ring with holes, a position's neighbours are the next sampled ones."""
+    positions = np.flatnonzero(sampled)
+
+    def spread(chosen: Bools) -> Bools:
+        return np.bincount(positions[chosen], minlength=len(sampled)) > 0
+
+    groups, uncovered = match_peers(withheld[sampled], sampled[sampled], test=test)
+    return [Group(positions[each.queries], spread(each.peers)) for each in groups], spread(
+        uncovered
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -14,16 +15,17 @@ from symconf.conformal import (
     Guarantees,
     Outcomes,
     PredictionSets,
-    Ranker,
     as_pieces,
     as_score,
     fit_estimator,
+    fits_perfectly,
     forecast_with,
 )
+from symconf.cyclic._gaps import Group
 from symconf.cyclic._series import Series
 from symconf.cyclic._smoother import BANDWIDTHS, Smoother, neighbour_means
 from symconf.errors import InputError, LimitError
-from symconf.utils import Bools, Floats, Ints, keyed_uniform, parallel_map
+from symconf.utils import Bools, Floats, keyed_uniform, parallel_map
 
 MAX_WORK = 200_000_000
 
@@ -32,8 +34,14 @@ class FullRoute:
     """A query enters its neighbours' scores, so all scores are recomputed for each candidate."""
 
     def __init__(
-        self, series: Series, outcomes: Outcomes, queries: Ints, ordinary: Bools, n_jobs: int | None
+        self,
+        series: Series,
+        outcomes: Outcomes,
+        groups: list[Group],
+        unpromised: Bools,
+        n_jobs: int | None,
     ) -> None:
+        queries = np.flatnonzero(np.isnan(series.y)).tolist()
         if len(queries) * len(series.y) > MAX_WORK:
             raise LimitError(
                 f"the built-in model takes time in proportion to positions x queries, which is "
@@ -41,7 +49,8 @@ class FullRoute:
             )
         self._smoother, self._outcomes, self._n_jobs = Smoother(series), outcomes, n_jobs
         # In a gap the neighbours are unknown, so the model without them is the fairer guide.
-        self._queries = list(zip(queries.tolist(), ordinary.tolist(), strict=True))
+        peers = {query: group.peers for group in groups for query in group.queries.tolist()}
+        self._queries = [(query, not unpromised[query], peers[query]) for query in queries]
         self.ranked = series.labelled
 
     def scores(self) -> Floats:
@@ -59,13 +68,13 @@ class FullRoute:
         return self._outcomes.settle(y, np.array(found))
 
     def sets(self, alpha: Fraction, claims: Guarantees, names: Mapping[str, Any]) -> PredictionSets:
-        def solve(query: tuple[int, bool]) -> tuple[float, list[tuple[float, float]]]:
+        def solve(query: tuple[int, bool, Bools]) -> tuple[float, list[tuple[float, float]]]:
             candidates = self._smoother.with_query(*query)
             return candidates.prediction, candidates.accepted(alpha)
 
         results = parallel_map(solve, self._queries, "queries", self._n_jobs)
-        peers = Ranker(np.zeros(self.ranked.sum()))
-        counts = self._outcomes.count_peers(alpha, peers, np.zeros(len(results), dtype=int))
+        sizes = np.array([[peers.sum()] for _, _, peers in self._queries])
+        counts = self._outcomes.report_peers(alpha, sizes)
         point, pieces = np.array([r[0] for r in results]), as_pieces([r[1] for r in results])
         return self._outcomes.sets(
             point, pieces, alpha=alpha, counts=counts, claims=claims, queries=names
@@ -79,12 +88,12 @@ class SplitRoute:
         self,
         series: Series,
         outcomes: Outcomes,
-        queries: Ints,
+        groups: list[Group],
         estimator: Any,
         seed: int,
         hidden: int,
     ) -> None:
-        known = np.flatnonzero(series.labelled)
+        known, queries = np.flatnonzero(series.labelled), np.flatnonzero(np.isnan(series.y))
         if len(known) - hidden < 2:
             raise InputError("an estimator needs at least two labelled positions")
         order = known[np.argsort(keyed_uniform(seed, "split", series.keys[known]))]
@@ -102,9 +111,21 @@ class SplitRoute:
         forecast = forecast_with(model, X.iloc[used[shuffle]], "point")[np.argsort(shuffle)]
         batch = Batch(forecast, series.action.orbit_ids()[used], series.keys[used])
         self._calibrating, self._queries = batch[: self.ranked.sum()], batch[self.ranked.sum() :]
-        self._calibration = Calibration(
-            as_score("absolute"), outcomes, series.y[self.ranked], self._calibrating
-        )
+        # Each group has a stratum of its own, with a copy of its peers.
+        strata = np.zeros(len(series.y), dtype=np.int64)
+        peers = []
+        for k, group in enumerate(groups):
+            strata[group.queries] = k
+            peers.append(np.flatnonzero(group.peers[self.ranked]))
+        self._queries = replace(self._queries, orbits=strata[queries])
+        rows = np.concatenate(peers)
+        owners = np.arange(len(groups)).repeat([len(each) for each in peers])
+        copies = replace(self._calibrating[rows], orbits=owners)
+        y = series.y[self.ranked][rows]
+        self._calibration = Calibration(as_score("absolute"), outcomes, y, copies)
+
+    def fits_perfectly(self) -> bool:
+        return fits_perfectly(self._y[self.ranked], self._calibrating.forecast.point)
 
     def scores(self) -> Floats:
         scores = np.zeros(len(self._y))

@@ -27,6 +27,8 @@ class Series:
 
     @classmethod
     def read(cls, y: Any, X: Any, sample: Any, reflect: bool) -> Series:
+        if _in_another_order(X, y):
+            X = X.loc[y.index]
         values = as_floats(y, "y", allow_nan=True, ndim=max(1, _dimensions(y)))
         shape = values.shape[:1] if values.shape[1:] == (1,) else values.shape
         if values.size < 2:
@@ -53,6 +55,19 @@ class Series:
         return replace(
             self, y=self.y[order], X=X, sampled=self.sampled[order], keys=self.keys[order]
         )
+
+
+def _in_another_order(X: Any, y: Any) -> bool:
+    """Whether covariates carry the labels of ``y``, but not in its order."""
+    if not (isinstance(y, pd.Series) and isinstance(X, pd.Series | pd.DataFrame)):
+        return False
+    if (
+        X.index.equals(y.index)
+        or isinstance(X.index, pd.RangeIndex)
+        or isinstance(y.index, pd.RangeIndex)
+    ):
+        return False
+    return bool(y.index.is_unique and len(X) == len(y) and y.index.isin(X.index).all())
 
 
 def _dimensions(y: Any) -> int:

@@ -68,12 +68,16 @@ class Smoother:
         scores = np.abs(residuals[_best((residuals**2).sum(axis=1))])
         return merge_ties(scores, self._tolerance / 2)
 
-    def with_query(self, query: int, neighbours: bool) -> Candidates:
+    def with_query(self, query: int, neighbours: bool, peers: Bools) -> Candidates:
         present, unit = self._series.labelled, np.arange(len(self._y)) == query
         residuals = self._residuals(np.array([self._y, unit]), present | unit, neighbours)
         order = np.append(np.flatnonzero(present), query)
         return Candidates(
-            residuals[:, 0, order], residuals[:, 1, order], self.centre, self._tolerance
+            residuals[:, 0, order],
+            residuals[:, 1, order],
+            (peers | unit)[order],
+            self.centre,
+            self._tolerance,
         )
 
 
@@ -87,6 +91,8 @@ class Candidates:
 
     offset: Floats
     slope: Floats
+    ranked: Bools
+    """The query and its peers. The model is chosen on all positions."""
     centre: float
     tolerance: float
 
@@ -94,7 +100,9 @@ class Candidates:
         return _best(((self.offset + self.slope * y) ** 2).sum(axis=1))
 
     def _lines(self, model: int) -> AffineResiduals:
-        return AffineResiduals(self.offset[model], self.slope[model], self.tolerance)
+        return AffineResiduals(
+            self.offset[model, self.ranked], self.slope[model, self.ranked], self.tolerance
+        )
 
     @property
     def prediction(self) -> float:

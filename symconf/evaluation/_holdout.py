@@ -61,7 +61,7 @@ def evaluate(
     for repeat in range(check_count(n_repeats, "n_repeats", 1)):
         shuffle, part = divmod(repeat, len(data) // size)
         if part == 0:
-            order = np.argsort(keyed_uniform(seed, f"hold-out {shuffle}", data._keys))
+            order = np.argsort(keyed_uniform(seed, f"hold-out {shuffle}", data.keys))
         tasks += [
             (name, method, repeat, order[part * size :][:size]) for name, method in methods.items()
         ]

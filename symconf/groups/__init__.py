@@ -1,6 +1,7 @@
 """Index sets, group actions and their orbits. This layer knows nothing of data."""
 
 from symconf.groups._action import GroupAction
+from symconf.groups._align import align
 from symconf.groups._automorphisms import automorphisms
 from symconf.groups._build import from_cycles, from_sympy, generated_on
 from symconf.groups._element import Element
@@ -14,6 +15,7 @@ __all__ = [
     "Element",
     "GroupAction",
     "Points",
+    "align",
     "alternating",
     "automorphisms",
     "cyclic",

@@ -17,10 +17,11 @@ from symconf.groups._components import merge_orbits
 from symconf.groups._element import Element, read_images
 from symconf.groups._points import Labels, Orbit, Points, as_points
 from symconf.groups._tuples import Arrangements, Cells, Composite, Subsets
-from symconf.utils import Ints, RandomState, check_count, seed_from
+from symconf.utils import Ints, Keys, RandomState, check_count, mix_keys, seed_from
 
 MAX_ELEMENTS = 1_000_000
 MAX_CHAIN_DEGREE = 5_000
+_MAX_ORBITAL_WORK = 20_000_000  # pairs of points x generators; about a second
 
 
 class GroupAction:
@@ -101,6 +102,36 @@ class GroupAction:
     def orbitals(self) -> list[Points]:
         """The orbits on ordered pairs of points, the diagonal included."""
         return self.on_pairs(directed=True, self_pairs=True).orbits()
+
+    def relations(self, first: Ints, second: Ints) -> Keys:
+        """A number for how each point lies to another, which no element changes.
+
+        Pairs in one orbital get one number. Different orbitals get different numbers, except that
+        an induced action looks at members two at a time, and that a group from generators with
+        over 20 million pairs x generators only tells orbits and equal points apart.
+
+        Args:
+            first: Positions in `points`.
+            second: As many further positions.
+
+        Returns:
+            One number for each pair; only their equality means anything.
+
+        >>> ring = GroupAction(6, [[1, 2, 3, 4, 5, 0]])
+        >>> a, b, c = ring.relations(np.array([0, 3, 0]), np.array([1, 4, 2]))
+        >>> bool(a == b), bool(a == c)
+        (True, False)
+        """
+        n = len(self.points)
+        if n * n * max(1, len(self.generators)) > _MAX_ORBITAL_WORK:
+            return mix_keys(mix_keys(self._ids(first), self._ids(second)), first == second)
+        return np.asarray(self._orbital_ids[first * n + second], dtype=np.uint64)
+
+    @cached_property
+    def _orbital_ids(self) -> Ints:
+        n = len(self.points)
+        on_pairs = ((g.images[:, None] * n + g.images).ravel() for g in self.generators)
+        return merge_orbits(np.arange(n * n), on_pairs)
 
     # Elements
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from symconf.errors import InputError
+from symconf.groups._align import align
 from symconf.groups._points import Points
 from symconf.utils import Ints
 
@@ -47,7 +48,7 @@ class Element:
 
     def move(self, values: Any) -> Any:
         """Carry values that align with the points: what stood at x then stands at g(x)."""
-        values = np.asarray(values)
+        values = np.asarray(align(self.points, values))
         if values.shape[:1] != (len(self.points),):
             raise InputError(f"values of shape {values.shape} do not fit {len(self.points)} points")
         return values[np.argsort(self.images)]

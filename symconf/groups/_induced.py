@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from functools import cached_property, partial
 
@@ -10,7 +11,7 @@ import numpy as np
 from symconf.groups._action import GroupAction
 from symconf.groups._element import Element
 from symconf.groups._tuples import Composite, Subsets
-from symconf.utils import Ints
+from symconf.utils import Ints, Keys, mix_keys
 
 
 class Induced(GroupAction):
@@ -25,6 +26,17 @@ class Induced(GroupAction):
     def order(self) -> int:
         # The only action here that is not faithful is the one on the single subset of everything.
         return self._base.order() if len(self.points) > 1 else 1
+
+    def relations(self, first: Ints, second: Ints) -> Keys:
+        members = np.vstack([self.points.members(first), self.points.members(second)])
+        width = len(self.points.places)
+        total = np.zeros(len(first), dtype=np.uint64)
+        for a, b in itertools.permutations(range(2 * width), 2):
+            # The members of a subset have no order, so only the tuple that they are in counts.
+            places = (a, b) if self._ordered else (a // width, b // width)
+            related = self._base.relations(members[a], members[b])
+            total += mix_keys(mix_keys(related, places[0]), places[1])
+        return total
 
     def _lift(self, base: Element, positions: Ints) -> Ints:
         members = self.points.members(positions)

@@ -14,7 +14,7 @@ from symconf.groups._action import GroupAction
 from symconf.groups._element import Element
 from symconf.groups._points import Count, Labels, Points, as_points
 from symconf.groups._tuples import Cells
-from symconf.utils import Ints
+from symconf.utils import Ints, Keys, mix_keys
 
 
 def _check(actions: Iterable[Any]) -> list[GroupAction]:
@@ -42,6 +42,14 @@ class Direct(GroupAction):
 
     def order(self) -> int:
         return math.prod(factor.order() for factor in self._factors)
+
+    def relations(self, first: Ints, second: Ints) -> Keys:
+        keys = mix_keys(self._ids(first), self._ids(second))
+        for factor, start, end in zip(self._factors, self._starts, self._starts[1:], strict=False):
+            inside = (start <= np.minimum(first, second)) & (np.maximum(first, second) < end)
+            related = factor.relations(first[inside] - start, second[inside] - start)
+            keys[inside] = mix_keys(keys[inside], related)
+        return keys
 
     def _parts(self, word: Ints) -> list[Ints]:
         return [word[a:b] - a for a, b in zip(self._starts[:-1], self._starts[1:], strict=True)]
@@ -92,6 +100,15 @@ class Grid(GroupAction):
     def order(self) -> int:
         return self._base.order()
 
+    def relations(self, first: Ints, second: Ints) -> Keys:
+        keys = np.zeros(len(first), dtype=np.uint64)
+        axes = zip(
+            self._factors, self.points.members(first), self.points.members(second), strict=True
+        )
+        for factor, start, end in axes:
+            keys = mix_keys(keys + np.uint64(1), factor.relations(start, end))
+        return keys
+
     def _lift(self, parts: list[Ints], positions: Ints) -> Ints:
         members = zip(parts, self.points.members(positions), strict=True)
         return self.points.locate(np.array([part[member] for part, member in members]))
@@ -139,6 +156,14 @@ class Wreath(GroupAction):
 
     def order(self) -> int:
         return int(self._within.order() ** self._shape[0] * self._between.order())
+
+    def relations(self, first: Ints, second: Ints) -> Keys:
+        cluster, member = np.divmod(first, self._shape[1])
+        other_cluster, other_member = np.divmod(second, self._shape[1])
+        together = self._within.relations(member, other_member)
+        apart = mix_keys(self._within._ids(member), self._within._ids(other_member))
+        members = np.where(cluster == other_cluster, together, apart)
+        return mix_keys(self._between.relations(cluster, other_cluster), members)
 
     def _word(self, clusters: Ints, members: Any) -> Ints:
         return np.asarray(clusters[:, None] * self._shape[1] + members).ravel()

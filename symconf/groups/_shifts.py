@@ -14,7 +14,7 @@ from symconf.groups._action import GroupAction
 from symconf.groups._element import Element
 from symconf.groups._points import Count, Points, as_points
 from symconf.groups._tuples import Cells
-from symconf.utils import Ints, check_count
+from symconf.utils import Ints, Keys, check_count
 
 
 class Shifts(GroupAction):
@@ -28,6 +28,13 @@ class Shifts(GroupAction):
 
     def order(self) -> int:
         return len(self.points) * math.prod(map(len, self._signs))
+
+    def relations(self, first: Ints, second: Ints) -> Keys:
+        starts, ends = np.unravel_index(first, self._shape), np.unravel_index(second, self._shape)
+        steps = []
+        for start, end, size, signs in zip(starts, ends, self._shape, self._signs, strict=True):
+            steps.append(np.min([sign * (end - start) % size for sign in signs], axis=0))
+        return np.asarray(np.ravel_multi_index(tuple(steps), self._shape), dtype=np.uint64)
 
     def _place(self, position: int) -> Ints:
         return np.array(np.unravel_index(position, self._shape))

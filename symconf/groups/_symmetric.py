@@ -13,10 +13,11 @@ import numpy as np
 
 from symconf.errors import InputError, LimitError
 from symconf.groups._action import GroupAction
+from symconf.groups._align import align
 from symconf.groups._induced import Induced
 from symconf.groups._points import MAX_LISTED, Points, as_points
 from symconf.groups._tuples import Composite
-from symconf.utils import Ints, check_count
+from symconf.utils import Ints, Keys, check_count
 
 
 class SymmetricProduct(GroupAction):
@@ -32,6 +33,10 @@ class SymmetricProduct(GroupAction):
 
     def order(self) -> int:
         return math.prod(map(math.factorial, self._sizes.tolist()))
+
+    def relations(self, first: Ints, second: Ints) -> Keys:
+        blocks = self._block[first] * len(self._sizes) + self._block[second]
+        return np.asarray(2 * blocks + (first == second), dtype=np.uint64)
 
     def _parts(self) -> list[Ints]:
         return np.split(self._by_block, self._starts[1:])
@@ -167,6 +172,7 @@ def symmetric(points: int | Iterable[Any], *, blocks: Any = None) -> GroupAction
         if lacking := [point for point in labels if point not in blocks]:
             raise InputError(f"blocks has no entry for point {lacking[0]!r}")
         blocks = [blocks[point] for point in labels]
+    blocks = align(labels, blocks, "blocks")
     if len(blocks) != len(labels):
         raise InputError(f"blocks has {len(blocks)} entries, but there are {len(labels)} points")
     if not (isinstance(blocks, np.ndarray) and blocks.dtype.kind in "iub"):

@@ -49,7 +49,7 @@ class Mask:
 
     def _run(self, chance: Chance, given: Any) -> Bools:
         size = len(self.action.points.positions())
-        drawn = np.asarray(self.mechanism(chance, None if given is None else np.asarray(given)))
+        drawn = np.asarray(self.mechanism(chance, None if given is None else np.array(given)))
         if drawn.dtype != bool or drawn.shape != (size,):
             raise InputError(
                 f"the mechanism must return {size} booleans, "

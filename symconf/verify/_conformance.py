@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import pickle
 import random
 import warnings
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -19,6 +20,8 @@ from symconf.utils import RandomState, progress
 from symconf.verify._equivariance import check_equivariance
 from symconf.verify._law import Law, as_fraction
 from symconf.verify._verdict import Verdict
+
+_Range = tuple[Fraction, Fraction]
 
 
 class ConformanceError(SymconfError, AssertionError):
@@ -34,7 +37,8 @@ def check_plugin(
     moves the data, and that the sample and its exact p-values move with them. If the plugin has
     ``hold_out``, each sampled point is then hidden in turn: the p-values that users get must be
     at least the shared core's, exactly superuniform in each orbit, and never above alpha
-    for a value that the set leaves out.
+    for a value that the set leaves out. Smoothing is integrated out through the model's
+    ``pvalue_range``. A method that never rejects is valid, and the verdict's note says so.
 
     ``limit`` and ``random_state`` are those of `check_equivariance`, whose verdict is returned.
 
@@ -50,12 +54,12 @@ def check_plugin(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SymconfWarning)
         before = _global_state()
-        start = plugin.scored(data)
+        start = plugin.scored(copy.deepcopy(data))
         if not isinstance(start, Scored):
             raise ConformanceError(f"scored must return symconf.conformal.Scored, not {start!r}")
         if _global_state() != before:
             raise ConformanceError("scored used the global random state")
-        if not np.array_equal(start.scores, plugin.scored(data).scores):
+        if not np.array_equal(start.scores, plugin.scored(copy.deepcopy(data)).scores):
             raise ConformanceError("two calls of scored on the same data differ; fix the seed")
         if min(start.pvalues().values(), default=1) == 1:
             raise InputError(
@@ -82,7 +86,8 @@ def check_plugin(
             )
         if not hasattr(plugin, "hold_out"):
             return replace(verdict, cases="relabellings (with no hold_out to check)")
-        _check_held_out(plugin, data, start)
+        if _least_held_out_pvalue(plugin, data, start) >= 1:
+            return replace(verdict, note="it is valid, but rejects nothing: every p-value is 1")
     return verdict
 
 
@@ -99,38 +104,67 @@ def _table(scored: Scored) -> dict[Any, str]:
     }
 
 
-def _check_held_out(plugin: Any, data: Any, start: Scored) -> None:
-    laws: dict[Any, Counter[Fraction]] = defaultdict(Counter)
-    short, orbits = None, start.action.orbit_ids()
+def _least_held_out_pvalue(plugin: Any, data: Any, start: Scored) -> Fraction:
+    """Hide each sampled point in turn, and raise unless what users would get is valid."""
+    ranges: dict[tuple[int, int], list[_Range]] = defaultdict(list)
+    orbits = start.action.orbit_ids()
+    too_small = []
     for point, rank in progress(start.pvalues().items(), "holding out"):
-        result = plugin.hold_out(data, point)
-        paired = isinstance(result, tuple) and len(result) == 2
-        if not (paired and hasattr(result[0], "pvalues") and hasattr(result[0], "predict")):
+        low, high = _held_out_range(plugin, data, point)
+        at = start.action.points.index(point)
+        ranges[orbits[at], start.strata[at]].append((low, high))
+        if high < rank:
+            too_small.append(
+                f"hiding {point!r} gives the p-value {high}, but its score has rank {rank}"
+            )
+    for peers in ranges.values():
+        if not (law := _mixture(peers)).is_superuniform:
             raise ConformanceError(
-                "hold_out must return a model with pvalues(y) and predict(alpha=...), and the truth"
+                f"the p-values of hidden points are not valid. {law!r}\n"
+                "(A model that breaks ties at random needs pvalue_range, to be judged fairly.)"
             )
-        model, truth = result
-        p, at = (
-            as_fraction(model.pvalues([truth])[0], "a p-value"),
-            start.action.points.index(point),
+    if too_small:
+        raise ConformanceError(too_small[0])
+    return min(low for peers in ranges.values() for low, _ in peers)
+
+
+def _held_out_range(plugin: Any, data: Any, point: Any) -> _Range:
+    """The ends between which a hidden point's p-value is uniform, once its set is checked."""
+    result = plugin.hold_out(copy.deepcopy(data), point)
+    paired = isinstance(result, tuple) and len(result) == 2
+    if not (paired and hasattr(result[0], "pvalues") and hasattr(result[0], "predict")):
+        raise ConformanceError(
+            "hold_out must return a model with pvalues(y) and predict(alpha=...), and the truth"
         )
-        laws[orbits[at], start.strata[at]][p] += 1
-        if p < rank:
-            short = (
-                short or f"hiding {point!r} gives the p-value {p}, but its score has rank {rank}"
+    model, truth = result
+    p = as_fraction(model.pvalues([truth])[0], "a p-value")
+    if p > 0:
+        sets = model.predict(alpha=p * Fraction(999, 1000))
+        known = truth in getattr(sets, "classes", [truth])
+        if known and not sets.contains([truth])[0]:
+            raise ConformanceError(
+                f"the set for {point!r} leaves out a value whose p-value is above alpha"
             )
-        if p > 0:
-            sets = model.predict(alpha=p * Fraction(999, 1000))
-            if not sets.contains([truth])[0]:
-                raise ConformanceError(
-                    f"the set for {point!r} leaves out a value whose p-value is above alpha"
-                )
-            if sets.guarantee[0].kind != "finite-sample":
-                raise ConformanceError(
-                    f"the sampled point {point!r} has no finite-sample guarantee"
-                )
-    for masses in laws.values():
-        if not (law := Law.from_masses(masses)).is_superuniform:
-            raise ConformanceError(f"the p-values of hidden points are not valid. {law!r}")
-    if short:
-        raise ConformanceError(short)
+        if sets.guarantee[0].kind != "finite-sample":
+            raise ConformanceError(
+                f"the sampled point {point!r} has no finite-sample guarantee: "
+                f"{sets.guarantee[0].assumption}"
+            )
+    if not hasattr(model, "pvalue_range"):
+        return p, p
+    low, high = (as_fraction(end[0], "a p-value") for end in model.pvalue_range([truth]))
+    # A wrapper may change pvalues and inherit the range; the p-value is what users get.
+    return (low, high) if low <= p <= high else (p, p)
+
+
+def _mixture(ranges: list[_Range]) -> Law:
+    """The law of a p-value that is uniform on one of these ranges, at the points where it bends."""
+
+    def share_up_to(t: Fraction, low: Fraction, high: Fraction) -> Fraction:
+        if t >= high:
+            return Fraction(1)
+        return Fraction(0) if t <= low else (t - low) / (high - low)
+
+    ends = sorted({end for each in ranges for end in each})
+    totals = (sum((share_up_to(t, *each) for each in ranges), Fraction(0)) for t in ends)
+    return Law({t: total / len(ranges) for t, total in zip(ends, totals, strict=True)})

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from symconf.errors import InputError
-from symconf.groups import Element, GroupAction
+from symconf.groups import Element, GroupAction, align
 from symconf.utils import Bools, RandomState, check_count, progress, seed_from
 from symconf.verify._verdict import Counterexample, Verdict
 
@@ -19,6 +21,7 @@ def _move(data: Any, element: Element) -> Any:
     if isinstance(data, tuple):
         return tuple(_move(part, element) for part in data)
     if hasattr(data, "iloc"):
+        data = align(element.points, data, "data")
         return data.iloc[element.move(np.arange(len(data)))].set_axis(data.index)
     return element.move(data)
 
@@ -32,7 +35,7 @@ def _aligned(action: GroupAction, output: Any) -> tuple[Bools, Any]:
                 f"the function returned shape {np.shape(output)}; it must give a value for each "
                 f"of the {len(given)} points, or a dict from points to values"
             )
-        return given, np.asarray(output)
+        return given, np.array(align(action.points, output, "the function's output"))
     at, values = action.points.positions(list(output)), np.asarray(list(output.values()))
     table = np.zeros((len(given), *values.shape[1:]), dtype=values.dtype)
     given[:], given[at], table[at] = False, True, values
@@ -50,6 +53,9 @@ def check_equivariance(
     random_state: RandomState = 0,
 ) -> Verdict:
     """Check on given data that relabelling the input just relabels the output.
+
+    The function is given copies, so it may work in place. Node names stay where they are while
+    the data move, so a function that reads them fails.
 
     Args:
         action: The group.
@@ -69,7 +75,12 @@ def check_equivariance(
     >>> check_equivariance(sc.groups.cyclic(4), np.cumsum, np.arange(4)).counterexample.element
     (0 1 2 3)
     """
-    given, values = _aligned(action, function(data))
+    start = _aligned(action, function(copy.deepcopy(data)))
+
+    def fault(moved: Any, element: Element) -> Counterexample | None:
+        output = _aligned(action, function(copy.deepcopy(moved)))
+        return _mismatch(action, start, output, element, tolerance)
+
     exhaustive = action.order() <= check_count(limit, "limit", 1)
     rng = np.random.default_rng(seed_from(random_state))
     elements: Iterable[Element] = (
@@ -80,27 +91,39 @@ def check_equivariance(
     total = action.order() if exhaustive else limit + len(action.generators)
     # Generators come first: they make the simplest counterexamples.
     for element in progress([*action.generators, *elements], "relabelling"):
-        now_given, now = _aligned(action, function(relabel(data, element)))
-        back = element.images
-        if (
-            wrong := (now_given[back] != given) | (given & _differ(values, now[back], tolerance))
-        ).any():
-            at = int(wrong.argmax())
-            before, after = (
-                v[k] if has[k] else "nothing"
-                for v, has, k in ((values, given, at), (now, now_given, back[at]))
-            )
-            text = (
-                f"point {action.points[at]!r} has {before}, but after the relabelling {element!r} "
-                f"its image {action.points[back[at]]!r} has {after}"
-            )
-            return Verdict(
-                total,
-                "relabellings",
-                exhaustive,
-                Counterexample(text, query=action.points[at], element=element),
-            )
+        moved = relabel(copy.deepcopy(data), element)
+        has_names = hasattr(data, "with_names") and hasattr(moved, "with_names")
+        found = fault(moved.with_names(data.node_names) if has_names else moved, element)
+        if found is None:
+            continue
+        if has_names and fault(moved, element) is None:
+            found = replace(found, description=f"{found.description}; it depends on node names")
+        return Verdict(total, "relabellings", exhaustive, found)
     return Verdict(total, "relabellings", exhaustive)
+
+
+def _mismatch(
+    action: GroupAction,
+    start: tuple[Bools, Any],
+    moved: tuple[Bools, Any],
+    element: Element,
+    tolerance: float,
+) -> Counterexample | None:
+    """The first point whose value did not go along with it."""
+    (given, values), (now_given, now) = start, moved
+    images = element.images
+    wrong = (now_given[images] != given) | (given & _differ(values, now[images], tolerance))
+    if not wrong.any():
+        return None
+    at = int(wrong.argmax())
+    image = int(images[at])
+    before = values[at] if given[at] else "nothing"
+    after = now[image] if now_given[image] else "nothing"
+    text = (
+        f"point {action.points[at]!r} has {before}, but after the relabelling {element!r} "
+        f"its image {action.points[image]!r} has {after}"
+    )
+    return Counterexample(text, query=action.points[at], element=element)
 
 
 def _differ(first: Any, second: Any, tolerance: float) -> Bools:

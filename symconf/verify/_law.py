@@ -17,6 +17,10 @@ from symconf.groups import Element, GroupAction, symmetric
 from symconf.utils import progress
 
 MAX_RUNS = 50_000
+# A float is read as a fraction up to this denominator if it lies within this error. Each error is
+# far below the gap between two such fractions; small ones may come from long sums.
+_DOUBLE_ROUNDING = ((10**5, 1e-12), (10**7, 1e-15))
+_SINGLE_ROUNDING = ((10**3, 2e-7),)
 
 
 @dataclass(frozen=True)
@@ -135,13 +139,31 @@ def procedure_law(
 
 
 def as_fraction(value: Any, name: str) -> Fraction:
-    """A non-negative number as a fraction; a float as the simple fraction that it rounds."""
+    """A non-negative number as a fraction; a float as the simple fraction that it rounds.
+
+    Args:
+        value: A number, or text such as ``"1/3"``.
+        name: What to call it in an error.
+
+    >>> as_fraction(1 - 28 / 29, "p"), as_fraction(np.float32(1 / 3), "p")
+    (Fraction(1, 29), Fraction(1, 3))
+    """
     try:
         exact = Fraction(float(value) if isinstance(value, np.floating) else value)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a finite number, not {value!r}") from None
+    if isinstance(value, float | np.floating):
+        exact = _unrounded(exact, single=isinstance(value, np.float32))
     if exact < 0:
         raise InputError(f"{name} cannot be negative, but is {value!r}")
-    simple = exact.limit_denominator(10**7)
-    rounded = isinstance(value, float | np.floating) and abs(simple - exact) <= 1e-15 * exact
-    return simple if rounded else exact
+    return exact
+
+
+def _unrounded(exact: Fraction, *, single: bool) -> Fraction:
+    """The error is measured against 1, as ``1 - x`` inherits the rounding of x."""
+    for denominator, error in _SINGLE_ROUNDING if single else _DOUBLE_ROUNDING:
+        simple = exact.limit_denominator(denominator)
+        merely_tiny = simple == 0 and exact > 0
+        if abs(simple - exact) <= error * max(1.0, abs(float(exact))) and not merely_tiny:
+            return simple
+    return exact

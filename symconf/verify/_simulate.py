@@ -14,6 +14,8 @@ from symconf.errors import InputError
 from symconf.groups import GroupAction
 from symconf.utils import Floats, RandomState, as_floats, check_count, parallel_map, seed_from
 
+_ROUNDING = 1e-12  # so that a p-value of 1 - 0.7 is at most 0.3
+
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
@@ -92,13 +94,13 @@ def simulate(
     if not len(pvalues):
         raise InputError(f"the query was sampled in none of {n_draws:,} draws")
     if (
-        pvalues.max() > 1
-        or pvalues.min() < 0
+        pvalues.max() > 1 + _ROUNDING
+        or pvalues.min() < -_ROUNDING
         or any(isinstance(p, bool | np.bool_) for p in results)
     ):
         raise InputError(
             "the procedure must return a p-value between 0 and 1, not a rank or a boolean"
         )
-    test = binomtest(int((pvalues <= level).sum()), len(pvalues))
+    test = binomtest(int((pvalues <= level + _ROUNDING).sum()), len(pvalues))
     low, high = test.proportion_ci(confidence)
     return Simulation(level, float(test.statistic), (float(low), float(high)), confidence, pvalues)

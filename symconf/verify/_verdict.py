@@ -42,12 +42,14 @@ class Verdict:
         cases: What they are.
         exhaustive: Whether they are all the cases there are; if not, "none found" is no proof.
         counterexample: The first or smallest failure, or None.
+        note: What else a reader should know, such as that a valid method is of no use.
     """
 
     n_checked: int
     cases: str
     exhaustive: bool = True
     counterexample: Counterexample | None = None
+    note: str = ""
 
     @property
     def holds(self) -> bool:
@@ -61,5 +63,7 @@ class Verdict:
         if self.counterexample is not None:
             return f"fails: {self.counterexample!r}"
         if self.exhaustive:
-            return f"holds for all {self.n_checked:,} {self.cases}"
-        return f"no counterexample among {self.n_checked:,} {self.cases}; this is not a proof"
+            text = f"holds for all {self.n_checked:,} {self.cases}"
+        else:
+            text = f"no counterexample among {self.n_checked:,} {self.cases}; this is not a proof"
+        return f"{text}; {self.note}" if self.note else text

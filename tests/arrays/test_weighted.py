@@ -1,4 +1,3 @@
-import dataclasses
 import pickle
 from fractions import Fraction
 
@@ -11,7 +10,7 @@ from sklearn.linear_model import LinearRegression
 
 import symconf as sc
 from symconf import arrays
-from symconf.arrays import DyadicData, SampleMask, WeightedConformal, _conditional, _weighted
+from symconf.arrays import DyadicData, SampleMask, WeightedConformal, _conditional, _weights
 from symconf.conformal import Forecast
 from symconf.datasets import study_bias
 from tests.helpers import Zero, assert_valid, network, pipeline_law, quiet
@@ -265,10 +264,8 @@ def test_weighting_a_withheld_query_is_caught(monkeypatch):
     model = WeightedConformal(Zero(), prefit=True, graphon=lambda *_: 0.5, random_state=0)
     assert_valid(pipeline_law(model, network(5)))
 
-    def light_query(batch, plain, weights):
-        return dataclasses.replace(
-            batch, weights=np.full(len(batch), 1.0 if len(batch) > 1 else 0.2)
-        )
+    def light_query(self, pairs, kind):
+        return np.full(len(pairs), 1.0 if len(pairs) > 1 else 0.2)
 
-    monkeypatch.setattr(_weighted, "_routed", light_query)
+    monkeypatch.setattr(_weights.Weights, "odds", light_query)
     assert not pipeline_law(model, network(5)).is_superuniform

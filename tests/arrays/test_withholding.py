@@ -69,10 +69,11 @@ def test_random_withholding_fires_no_more_often_than_the_level(monkeypatch):
     assert 0 < np.mean(fired) <= 0.2
 
 
-def test_blanking_both_directions_together_is_not_random():
+def test_blanking_both_directions_mostly_together_is_not_random():
     whole = network(40, directed=True)
     draws = np.random.default_rng(0).random((40, 40))[tuple(np.sort(whole.points).T)]
-    assert "its reverse" in bias(whole.withhold(draws < 0.1))
+    assert bias(whole.withhold(draws < 0.1)) is None  # whole dyads are calibrated as such
+    assert "its reverse" in bias(whole.withhold((draws < 0.1) | (np.arange(len(whole)) % 99 == 0)))
 
 
 @pytest.mark.parametrize("n_strata", [1, 2])

@@ -1,4 +1,6 @@
 import dataclasses
+import itertools
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -6,7 +8,7 @@ import pytest
 from sklearn.linear_model import Ridge
 
 import symconf as sc
-from symconf.cyclic import CyclicConformal, _gaps, _routes, _smoother
+from symconf.cyclic import CyclicConformal, _conformal, _gaps, _join, _routes, _smoother
 from tests.helpers import Nearest, assert_valid, quiet
 
 
@@ -47,8 +49,8 @@ def test_every_rotation(y, extras):
 def test_leaving_the_query_out_of_its_neighbours_scores_is_caught(monkeypatch):
     honest = _smoother.Smoother.with_query
 
-    def without_query(self, query, neighbours):
-        candidates = honest(self, query, neighbours)
+    def without_query(self, query, neighbours, peers):
+        candidates = honest(self, query, neighbours, peers)
         candidates.offset[:, :-1] = self._residuals(self._y[None], self._series.labelled, True)[
             :, 0, self._series.labelled
         ]
@@ -170,3 +172,71 @@ def test_an_estimator_that_sees_its_calibration_positions_is_caught(monkeypatch)
     monkeypatch.setattr(_routes.SplitRoute, "__init__", leaky)
     with pytest.raises(sc.verify.ConformanceError, match="not valid"):
         sc.verify.check_plugin(CyclicConformal(Ridge(), random_state=0), wave(14, noise=2))
+
+
+def short_gap_law(estimator, y):
+    """Position 0 and one other are blank: every rotation, and every choice of the other."""
+    masses = Counter()
+    for turn, other in itertools.product(range(len(y)), range(1, len(y))):
+        truth = np.roll(y, turn)
+        model = CyclicConformal(estimator, random_state=0).fit(blanked(truth, [0, other]))
+        with quiet():
+            if model.predict().guarantee[0].kind != "none":
+                masses[sc.verify.as_fraction(model.pvalues(truth[[0, other]])[0], "p")] += 1
+    return sc.verify.Law.from_masses(masses)
+
+
+SPIKY = np.array([0, 0.1, 5, 5.2, 0.3, 0.15, -4, -4.3, 0.2, 0.05])
+
+
+def test_the_queries_that_keep_their_label_beside_another_blank_are_exactly_covered():
+    assert_valid(short_gap_law(None, SPIKY))
+
+
+def test_unlabelling_neighbours_without_unranking_them_is_caught(monkeypatch):
+    honest = _conformal.match_peers
+
+    def keep_all_peers(withheld, sampled, *, test):
+        groups, uncovered = honest(withheld, sampled, test=test)
+        return [dataclasses.replace(g, peers=sampled & ~withheld) for g in groups], uncovered
+
+    monkeypatch.setattr(_conformal, "match_peers", keep_all_peers)
+    assert not short_gap_law(None, SPIKY).is_superuniform
+
+
+@pytest.mark.parametrize("estimator", [None, Ridge()])
+@pytest.mark.parametrize(("n", "length"), [(100, 2), (100, 3), (200, 2), (1000, 2)])
+def test_two_short_gaps_have_no_guarantee(estimator, n, length):
+    y = blanked(wave(n), np.r_[10 : 10 + length, n // 2 : n // 2 + length])
+    with pytest.warns(sc.SymconfWarning, match="contiguous gap"):
+        assert set(CyclicConformal(estimator).fit(y).predict().guarantee.kind) == {"none"}
+
+
+@pytest.mark.parametrize("where", [[-1], [0], [100]])
+def test_a_random_walk_does_not_wrap_round(where):
+    walk = blanked(np.random.default_rng(0).normal(0.2, size=200).cumsum(), where)
+    with pytest.warns(sc.SymconfWarning, match="two ends join is an outlier"):
+        assert CyclicConformal().fit(walk).predict().guarantee[0].kind == "none"
+    declared = CyclicConformal(check_withheld=False).fit(walk)
+    assert declared.predict().guarantee[0].kind == "finite-sample"
+
+
+def test_the_join_of_a_ring_is_doubted_only_where_its_largest_jump_lies_there():
+    y = np.arange(60.0)
+    assert sum(_join.broken_join(blanked(np.roll(y, k), -1)) is not None for k in range(60)) == 2
+    assert _join.broken_join(np.add.outer(wave(12), y)) == 1
+
+
+def test_blanks_that_follow_a_covariate_have_no_guarantee():
+    x = np.random.default_rng(0).normal(size=300)
+    with quiet():
+        sets = CyclicConformal(random_state=0).fit(blanked(wave(300), x > 1.7), x).predict()
+    assert set(sets.guarantee.kind) == {"none"}
+
+
+def test_covariates_are_aligned_with_a_labelled_sequence():
+    y = pd.Series(blanked(wave(30), 4), index=[f"p{k}" for k in range(30)])
+    X = pd.DataFrame({"x": wave(30, noise=0.1)}, index=y.index)
+    assert (
+        CyclicConformal().fit(y, X[::-1]).predict()[0] == CyclicConformal().fit(y, X).predict()[0]
+    )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import symconf as sc
-from symconf.arrays import Network, SplitConformal
+from symconf.arrays import DyadicData, Network, SplitConformal
 from symconf.conformal import Scored
 from symconf.verify import ConformanceError, check_equivariance, check_plugin
 from tests.helpers import Nearest, network
@@ -140,3 +140,67 @@ def test_what_is_no_pvalue_is_refused():
         sc.verify.procedure_law(sc.groups.cyclic(3), lambda g: 1 + g(0))
     with pytest.raises(sc.InputError, match="boolean"):
         sc.verify.simulate(lambda rng: rng.random() < 0.9, n_draws=5)
+
+
+def test_a_score_that_reads_node_names_is_refuted():
+    data = DyadicData.from_frame({"source": [0, 0, 1], "target": [1, 2, 2], "y": [1.0, 2, 4]})
+
+    def by_name(d):
+        frame = d.to_frame()
+        return dict(
+            zip(map(tuple, d.points), frame.y * 3.0 ** (frame.source + frame.target), strict=True)
+        )
+
+    class Named:
+        def scored(self, d):
+            return Scored(d.action(), list(by_name(d).values()))
+
+        def relabel(self, d, element):
+            return d.relabel(element)
+
+    assert "depends on node names" in repr(check_equivariance(data.action(), by_name, data))
+    with pytest.raises(ConformanceError, match="depends on node names"):
+        check_plugin(Named(), data)
+
+
+def test_a_function_that_works_in_place_is_judged_on_its_results():
+    def difference(y):
+        y -= np.roll(y, 1)
+        return y
+
+    given = Y.copy()
+    assert check_equivariance(sc.groups.cyclic(5), difference, given)
+    assert not check_equivariance(sc.groups.cyclic(5), lambda y: np.cumsum(y, out=y), given)
+    assert np.array_equal(given, Y)
+
+
+class Smoothed(Centred):
+    def hold_out(self, y, point):
+        hidden = np.where(np.arange(len(y)) == point, np.nan, y)
+        model = sc.OrbitConformal(sc.groups.cyclic(len(y)), smooth=True, random_state=0)
+        return model.calibrate(hidden, self.predictions(y, hidden)), y[point]
+
+
+class SmoothedAndLeaky(Smoothed, Leaky):
+    pass
+
+
+def test_smoothing_is_integrated_out():
+    assert check_plugin(Smoothed(), np.array([3.0, 1, 4, 1, 1]))
+    assert check_plugin(SplitConformal(Nearest(), smooth=True, random_state=0), network(5), limit=3)
+    with pytest.raises(ConformanceError, match="not valid"):
+        check_plugin(SmoothedAndLeaky(), Y)
+
+
+class Timid(Centred):
+    def hold_out(self, y, point):
+        alone = sc.GroupAction(len(y))
+        hidden = np.where(np.arange(len(y)) == point, np.nan, y)
+        return sc.OrbitConformal(alone).calibrate(hidden, np.zeros(len(y))), y[point]
+
+
+def test_a_method_that_rejects_nothing_is_valid_and_called_useless():
+    verdict = check_plugin(Timid(), Y)
+    assert verdict.holds
+    assert "rejects nothing" in repr(verdict)
+    assert check_plugin(Centred(), Y).note == ""

@@ -1,5 +1,6 @@
 from fractions import Fraction as F
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -55,3 +56,23 @@ def test_the_shortcut_equals_moving_by_every_element(generators, scores, sample)
         )
 
     assert exact_law(action, scores, 0, sample) == procedure_law(action, naive)
+
+
+@pytest.mark.parametrize("n", [3, 29, 49, 97])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_pvalue_that_is_a_fraction_up_to_rounding_is_read_as_one(n, dtype):
+    y = np.arange(n)
+    one_minus_ecdf = procedure_law(
+        cyclic(n), lambda g: 1 - np.mean(g.move(y) < g.move(y)[0], dtype=dtype)
+    )
+    long_sum = procedure_law(cyclic(n), lambda g: sum([1 / n] * (g(0) + 1)))
+    assert one_minus_ecdf.cdf == long_sum.cdf == uniform(n)
+
+
+def test_a_real_excess_is_not_rounded_away():
+    assert not procedure_law(cyclic(7), lambda g: (g(0) + 1) / 7 - 1e-9).is_superuniform
+    assert sc.verify.as_fraction(1e-20, "p") > 0
+
+
+def test_a_simulated_pvalue_at_alpha_up_to_rounding_is_a_miss():
+    assert sc.verify.simulate(lambda rng: 1 - 0.7, alpha=0.3, n_draws=20).miss_rate == 1

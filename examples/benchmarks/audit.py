@@ -1,0 +1,241 @@
+"""Does each label hold for the queries that get it, however the blanks came about?
+
+Every method is crossed with every way of leaving responses blank, on dense and on sparse data. A
+cell gives the share of the queries that keep a label, and how many of those are covered at
+alpha = 0.1. It fails if that is three standard errors short of 0.9.
+"""
+
+import argparse
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import gaussian_filter1d
+from sklearn.linear_model import Ridge
+
+import symconf as sc
+from symconf import arrays
+from symconf.utils import parallel_map
+
+ALPHA = 0.1
+SHARE = 0.1
+UNREVEALED = "by value"  # the blanks depend on the hidden noise alone, which leaves no trace
+
+
+class Network:
+    """A directed network with node effects, reciprocity, and noise that grows with the mean."""
+
+    def __init__(self, density, rng):
+        self.n = 50 if density == "dense" else 160
+        i, j = np.triu_indices(self.n, 1)
+        listed = rng.random(len(i)) < (1.0 if density == "dense" else 0.08)
+        i, j = i[listed], j[listed]
+        self.source, self.target = np.append(i, j), np.append(j, i)
+        self.dyad = np.tile(np.arange(len(i)), 2)
+        self.x, effect = rng.normal(size=(2, self.n))
+        self.known_mean = self.x[self.source] + self.x[self.target]
+        self.noise = rng.normal(size=len(i))[self.dyad] + 0.4 * rng.normal(size=len(self.dyad))
+        spread = 0.5 * np.exp(self.known_mean / 3)
+        self.y = self.known_mean + effect[self.source] + effect[self.target] + spread * self.noise
+
+    def blank(self, how, rng):
+        """Which pairs are left blank."""
+        size, order = len(self.y), rng.permutation(self.n)
+        if how in ("at random", "top predictions"):
+            return rng.random(size) < 2 * SHARE
+        if how == "by dyad":
+            return (rng.random(size) < SHARE)[self.dyad]
+        if how == "one node":
+            return (self.source == order[0]) | (self.target == order[0])
+        if how == "by node":
+            chance = np.where(order < self.n / 5, 0.4, 0.02)
+            return rng.random(size) < chance[self.source] + chance[self.target]
+        if how == "by block":
+            return (order[self.source] < self.n / 4) & (order[self.target] >= self.n * 3 / 4)
+        if how == "in runs":
+            place = np.argsort(np.lexsort((self.target, self.source)))
+            return (rng.random(size) < SHARE)[place // 10]
+        if how == "by prediction":
+            return rng.random(size) < np.where(self.known_mean > 1.5, 0.5, 0.02)
+        return np.abs(self.noise) > np.quantile(np.abs(self.noise), 1 - SHARE)
+
+    def data(self, blank):
+        pairs = {"source": self.source, "target": self.target, "y": np.where(blank, np.nan, self.y)}
+        nodes = {"node": range(self.n), "x": self.x}
+        return arrays.DyadicData.from_frame(pairs, nodes=nodes, directed=True)
+
+    def truth(self, sets):
+        table = np.zeros((self.n, self.n))
+        table[self.source, self.target] = self.y
+        return table[sets.queries["source"], sets.queries["target"]]
+
+
+NETWORK_METHODS = {
+    "split": arrays.SplitConformal,
+    "node split": partial(arrays.SplitConformal, Ridge(), split="node", n_blocks=3),
+    "full": arrays.FullConformal,
+    "row-column": partial(arrays.RowColumnConformal, Ridge(), combine="mean"),
+    "column": partial(arrays.ColumnConformal, Ridge()),
+    "weighted": arrays.WeightedConformal,
+}
+NETWORK_BLANKS = [
+    "at random",
+    "by dyad",
+    "one node",
+    "by node",
+    "by block",
+    "in runs",
+    "by prediction",
+    "top predictions",
+    UNREVEALED,
+]
+
+
+def network_draw(method, how, density, rng):
+    network = Network(density, rng)
+    blank = network.blank(how, rng)
+    data = network.data(blank)
+    model = NETWORK_METHODS[method](random_state=rng).fit(data)
+    if how == "top predictions":
+        sets = model.predict_top(blank.sum() // 8, alpha=ALPHA)
+    else:
+        sets = model.predict(data.to_frame()[blank], alpha=ALPHA)
+    return sets, network.truth(sets)
+
+
+SEQUENCE_BLANKS = ["at random", "one gap", "short runs", "in runs", "by prediction", UNREVEALED]
+
+
+def sequence_blank(how, y, x, rng):
+    n = len(y)
+    if how == "at random":
+        return rng.random(n) < SHARE / 2
+    if how == "by prediction":
+        return rng.random(n) < np.where(x > 1, 0.5, 0.01)
+    if how == UNREVEALED:
+        return np.abs(y - x) > np.quantile(np.abs(y - x), 1 - SHARE / 2)
+    count, length = {"one gap": (1, 12), "short runs": (3, 2), "in runs": (8, 4)}[how]
+    starts = rng.choice(n, count, replace=False)
+    return np.isin(np.arange(n), (starts[:, None] + np.arange(length)) % n)
+
+
+def sequence_draw(method, how, density, rng):
+    """A smooth ring, plus a covariate that also sets the size of the noise."""
+    n = 300
+    x = rng.normal(size=n)
+    smooth = 4 * gaussian_filter1d(rng.normal(size=n), 3, mode="wrap")
+    y = smooth + x + 0.1 * np.exp(x) * rng.normal(size=n)
+    sample = rng.random(n) < (1.0 if density == "dense" else 0.6)
+    blank = sequence_blank(how, y, x, rng) & sample
+    known = np.where(blank, np.nan, y)
+    if method == "own group":
+        model = sc.OrbitConformal(sc.groups.cyclic(n), random_state=rng).calibrate(known, x, sample)
+    else:
+        estimator = Ridge() if method == "cyclic, split" else None
+        model = sc.cyclic.CyclicConformal(estimator, random_state=rng).fit(known, x, sample=sample)
+    return model.predict(alpha=ALPHA), y[blank]
+
+
+CLUSTER_BLANKS = ["at random", "one cluster", "by cluster", "by prediction", UNREVEALED]
+
+
+def cluster_draw(method, how, density, rng):
+    """Twelve classes of twenty pupils, with a class effect that the predictions miss."""
+    x = rng.normal(size=(12, 20))
+    noise = rng.normal(size=(12, 1)) + 0.3 * np.exp(x / 2) * rng.normal(size=x.shape)
+    chance = {
+        "at random": SHARE,
+        "one cluster": np.arange(12)[:, None] == 0,
+        "by cluster": np.where(np.arange(12)[:, None] < 3, 0.6, 0.01),
+        "by prediction": np.where(x > 0.8, 0.6, 0.01),
+        UNREVEALED: np.abs(noise) > np.quantile(np.abs(noise), 1 - SHARE),
+    }[how]
+    sample = rng.random(x.shape) < (1.0 if density == "dense" else 0.6)
+    blank = (rng.random(x.shape) < chance) & sample
+    action = sc.groups.wreath_product(sc.groups.symmetric(20), sc.groups.symmetric(12))
+    model = sc.OrbitConformal(action, random_state=rng)
+    model.calibrate(np.where(blank, np.nan, x + noise), x, sample.ravel())
+    return model.predict(alpha=ALPHA), (x + noise)[blank]
+
+
+def cells():
+    """Each cell's name, with the function that draws it."""
+    found = {}
+    for density in ("dense", "sparse"):
+        for method in NETWORK_METHODS:
+            for how in NETWORK_BLANKS:
+                if how != "top predictions" or (method, density) in TOP_CELLS:
+                    found[method, how, density] = network_draw
+        for method in ("cyclic", "cyclic, split", "own group"):
+            found |= {(method, how, density): sequence_draw for how in SEQUENCE_BLANKS}
+        found |= {("own clusters", how, density): cluster_draw for how in CLUSTER_BLANKS}
+    return found
+
+
+# Where other pairs are missing, the top predictions of the weighted method are among those.
+TOP_CELLS = {("split", "dense"), ("split", "sparse"), ("weighted", "dense")}
+
+
+def run_cell(cell, draws):
+    """The shares of the labels, and the labelled queries' coverage with its standard error."""
+    kinds, labelled, covered, finite = [], [], [], 0
+    for seed in range(draws):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", sc.SymconfWarning)
+            sets, truth = cells()[cell](*cell, np.random.default_rng(seed))
+        kept = sets.guarantee.kind != "none"
+        kinds.append(sets.guarantee.kind)
+        labelled.append(kept.sum())
+        covered.append(sets.contains(truth)[kept].sum())
+        finite += np.isfinite(sets.width[kept]).sum()
+    kinds = np.concatenate(kinds)
+    row = {kind: (kinds == kind).mean() for kind in ("finite-sample", "asymptotic")}
+    if not (total := sum(labelled)):
+        return {**row, "fails": False}
+    coverage = sum(covered) / total
+    # Queries of one draw are dependent, so draws are the units; never less than if they were not.
+    deviations = np.array(covered) - coverage * np.array(labelled)
+    error = max(np.sqrt(deviations @ deviations) / total, np.sqrt(ALPHA * (1 - ALPHA) / total))
+    fails = bool(coverage < 1 - ALPHA - 3 * error)
+    return {**row, "finite": finite / total, "coverage": coverage, "error": error, "fails": fails}
+
+
+def audit(chosen, draws, n_jobs=None):
+    rows = parallel_map(partial(run_cell, draws=draws), chosen, "cells", n_jobs)
+    index = pd.MultiIndex.from_tuples(chosen, names=["method", "blanks", "data"])
+    return pd.DataFrame(rows, index=index).sort_index()
+
+
+def kept_under_random_withholding(seeds):
+    """On the real data, the share of the queries with a finite-sample label and a finite set."""
+    from real_data import SETS, load
+
+    for name in SETS:
+        whole, shares = load(name), []
+        for seed in range(seeds):
+            # Rows, and not a share, so that the blanks are tested as a user's would be.
+            rows = np.random.default_rng(seed).random(len(whole)) < SHARE
+            sets = arrays.SplitConformal(random_state=seed).fit(whole.withhold(rows)).predict()
+            shares.append(
+                ((sets.guarantee.kind == "finite-sample") & np.isfinite(sets.size)).mean()
+            )
+        print(f"{name}: {np.mean(shares):.4f} keep the label and a finite set")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=30)
+    parser.add_argument("--methods", nargs="*", help="by default all, and then the real data")
+    options = parser.parse_args()
+    chosen = [cell for cell in cells() if not options.methods or cell[0] in options.methods]
+    table = audit(chosen, options.draws, n_jobs=-1)
+    print(table.round(3).to_string(na_rep="-"))
+    failed = table[table["fails"]].drop(UNREVEALED, level="blanks", errors="ignore")
+    print(f"{len(failed)} of {len(table)} cells fail, blanks by value aside: {list(failed.index)}")
+    if not options.methods:
+        kept_under_random_withholding(seeds=10)
+
+
+if __name__ == "__main__":
+    main()

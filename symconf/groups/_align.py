@@ -1,0 +1,81 @@
+"""Matching a pandas index to the points of an action."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from symconf.errors import InputError
+from symconf.groups._points import Points
+from symconf.utils import Ints
+
+
+def align(points: Points, values: Any, name: str = "values") -> Any:
+    """Put a Series or frame that is indexed by the points into the order of the points.
+
+    Args:
+        points: An action's ``points``.
+        values: One entry for each point. A MultiIndex may spell a nested point flat, such as
+            ``(a, b, year)`` for ``((a, b), year)``.
+        name: What to call the values in an error.
+
+    Returns:
+        The reordered Series or frame. Anything else comes back as the very same object and is
+        read by position: arrays, lists, and an index that only numbers the rows.
+
+    Raises:
+        InputError: The index names some of the points, but not each of them once.
+
+    >>> import pandas as pd
+    >>> import symconf as sc
+    >>> align(sc.groups.cyclic("abc").points, pd.Series({"c": 3, "a": 1, "b": 2})).tolist()
+    [1, 2, 3]
+    """
+    if not hasattr(values, "iloc") or len(values) != len(points):
+        return values
+    index = values.index
+    numbers_rows = index.dtype.kind in "iu"
+    if numbers_rows and np.array_equal(index, np.arange(len(index))):
+        return values
+    if numbers_rows and (index.min() not in points or index.max() not in points):
+        return values
+    positions = _positions(points, index.tolist())
+    order = np.argsort(positions)
+    in_order = np.arange(len(points))
+    if np.array_equal(positions, in_order):
+        return values
+    if np.array_equal(positions[order], in_order):
+        return values.iloc[order]
+    if numbers_rows or (positions < 0).all():
+        return values
+    lacking = points[int(np.setdiff1d(in_order, positions)[0])]
+    raise InputError(
+        f"the index of {name} names some of the points, but not {lacking!r}; index it by the "
+        "points, or pass an array in the order of action.points"
+    )
+
+
+def _positions(points: Points, labels: list[Any]) -> Ints:
+    """The position of each label among the points, or -1."""
+    first = points[0]
+    width = len(_flattened(first))
+    positions = np.empty(len(labels), dtype=np.int64)
+    for row, label in enumerate(labels):
+        positions[row] = points._find(label)
+        if positions[row] < 0 and isinstance(label, tuple) and len(label) == width:
+            positions[row] = points._find(_nested_like(first, iter(label)))
+    return positions
+
+
+def _flattened(point: Any) -> list[Any]:
+    if not isinstance(point, tuple):
+        return [point]
+    return [part for member in point for part in _flattened(member)]
+
+
+def _nested_like(point: Any, parts: Iterator[Any]) -> Any:
+    if not isinstance(point, tuple):
+        return next(parts)
+    return tuple(_nested_like(member, parts) for member in point)
