@@ -5,7 +5,7 @@ theme:
 nav:
   - index.md
   - Networks: [methods.md, guarantees.md, missing.md, model.md, files.md, evaluation.md]
-  - Any group: [groups.md, checking.md, cyclic.md, plugins.md]
+  - Any group: [groups.md, orbits.md, checking.md, cyclic.md, plugins.md]
   - Background: [migrating.md, paper.md, benchmarks.md, contributing.md]
   - api.md
 validation:

@@ -1,42 +1,40 @@
-"""A third-party plugin: pupils in classes, each predicted by the class's mean mark last year."""
+"""A third-party plugin: pupils in classes, predicted from last year's marks and their classmates.
+
+It says two things, its group and its features. Fitting, sets, guarantees and the check follow.
+"""
 
 import numpy as np
+from sklearn.linear_model import Ridge
 
 import symconf as sc
-from symconf.conformal import Scored
+from symconf.engine import Layout, SplitPlugin
 
 
-class ClusterConformal:
-    """For a table with one row for each class and one column for each pupil."""
+class ClassConformal(SplitPlugin):
+    """For tables with one row for each class and one column for each pupil."""
 
-    def _action(self, table):
-        classes, pupils = map(sc.groups.symmetric, table.shape)
-        return sc.groups.wreath_product(within=pupils, between=classes)
+    assumption = "classes are exchangeable, and so are the pupils within each class"
+    noun = "pupil"
 
-    def _predictions(self, table):
-        # Only covariates enter, so a query and a calibration point are treated alike.
-        return np.repeat(table.mean(axis=1), table.shape[1])
+    def layout(self, earlier, shape):
+        classes, pupils = map(sc.groups.symmetric, shape)
+        return Layout(sc.groups.wreath_product(within=pupils, between=classes))
 
-    def fit(self, marks, earlier):
-        """``marks`` is NaN at the queries; ``earlier`` is known for everyone."""
-        conformal = sc.OrbitConformal(self._action(marks))
-        return conformal.calibrate(marks.ravel(), self._predictions(earlier))
-
-    # The plugin protocol, for data (marks, earlier) with nothing hidden.
-
-    def scored(self, data):
-        marks, earlier = data
-        return Scored(self._action(marks), np.abs(marks.ravel() - self._predictions(earlier)))
-
-    def relabel(self, data, element):
-        return tuple(element.move(table.ravel()).reshape(table.shape) for table in data)
-
-    def hold_out(self, data, point):
-        marks = data[0].copy()
-        marks[point] = np.nan
-        return self.fit(marks, data[1]), data[0][point]
+    def features(self, earlier, known):
+        # `known` holds the training marks alone, so a query is treated like a calibration point.
+        # Sorting makes the sum the same to the last bit, whatever the order of the pupils.
+        gains = np.nansum(np.sort(known - earlier, axis=1), axis=1, keepdims=True)
+        counts = (~np.isnan(known)).sum(axis=1, keepdims=True)
+        class_gain = np.broadcast_to(gains / (counts + 1), known.shape)
+        return {"earlier": earlier, "class_gain": class_gain}
 
 
 if __name__ == "__main__":
-    small = tuple(np.random.default_rng(0).normal(size=(2, 3, 2)))
-    print(sc.verify.check_plugin(ClusterConformal(), small))
+    rng = np.random.default_rng(0)
+    earlier = rng.normal(size=(30, 20))
+    marks = earlier + rng.normal(size=(30, 1)) + 0.3 * rng.normal(size=(30, 20))
+    blank = rng.random(marks.shape) < 0.1
+    model = ClassConformal(Ridge(), random_state=0)
+    sets = model.fit(earlier, np.where(blank, np.nan, marks)).predict(alpha=0.1)
+    print(sets, sets.summary(marks[blank]), sep="\n")
+    print(sc.verify.check_plugin(model, (earlier[:3, :2], marks[:3, :2])))

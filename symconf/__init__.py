@@ -13,12 +13,13 @@ from symconf.errors import InputError, LimitError, SymconfError, SymconfWarning
 from symconf.groups import GroupAction
 
 if TYPE_CHECKING:
-    from symconf import arrays, cyclic, datasets, evaluation, io, masks
-    from symconf.conformal import OrbitConformal
+    from symconf import arrays, cyclic, datasets, engine, evaluation, io, masks
+    from symconf.engine import FullOrbitConformal, OrbitConformal
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "FullOrbitConformal",
     "GroupAction",
     "Guarantee",
     "InputError",
@@ -30,6 +31,7 @@ __all__ = [
     "conformal",
     "cyclic",
     "datasets",
+    "engine",
     "evaluation",
     "groups",
     "io",
@@ -41,8 +43,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "OrbitConformal":
-        return conformal.OrbitConformal
+    if name in ("OrbitConformal", "FullOrbitConformal"):
+        return getattr(importlib.import_module("symconf.engine"), name)
     if name in __all__:
         return importlib.import_module(f"symconf.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import difflib
+import importlib
 import sys
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from numbers import Integral
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -28,9 +31,11 @@ __all__ = [
     "keyed_uniform",
     "mix_keys",
     "near_match",
+    "need_extra",
     "parallel_map",
     "progress",
     "seed_from",
+    "steps",
     "warn",
 ]
 
@@ -153,6 +158,26 @@ def progress(items: Iterable[T], description: str, total: int | None = None) -> 
     from tqdm import tqdm
 
     yield from tqdm(items, desc=description, total=total, delay=3, mininterval=1, leave=False)
+
+
+@contextmanager
+def steps(description: str, total: int) -> Iterator[Callable[[], object]]:
+    """Like `progress`, for work that is no loop: gives a function to call after each step."""
+    from tqdm import tqdm
+
+    with tqdm(desc=description, total=total, delay=3, mininterval=1, leave=False) as bar:
+        yield bar.update
+
+
+def need_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import a module of one of symconf's extras, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.split(".")[0]
+        raise InputError(
+            f"{purpose} needs symconf's {extra} extra: pip install {package}"
+        ) from None
 
 
 def parallel_map(

@@ -12,11 +12,13 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
         ("own_group", ["order 31,104; orbits of sizes [24, 4]", "finite-sample, 23 calibration"]),
         ("refute", ["new_pair Exact law, not superuniform", "nodes Exact law, superuniform"]),
         ("plugin", ["holds for all 48 relabellings"]),
+        ("trade_tensor", ["60 orbits", "finite-sample"]),
+        ("node_labels", ["finite-sample", "Theory"]),
         ("circular_genome", ["model-free", "least like their neighbours"]),
     ],
 )
 def test_example(name, expected, capsys, request):
-    if name == "circular_genome":
+    if name in ("circular_genome", "trade_tensor", "node_labels"):
         request.getfixturevalue("real_data")
     runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
     output = capsys.readouterr().out

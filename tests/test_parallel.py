@@ -30,6 +30,9 @@ def everything(n_jobs):
         fitted = [
             *(model.fit(data) for model in models),
             sc.cyclic.CyclicConformal(**options).fit(ring),
+            sc.FullOrbitConformal(
+                sc.groups.cyclic(40), np.abs, candidates=np.arange(-3, 4), **options
+            ).fit(ring),
         ]
         results = [pickle.loads(pickle.dumps(model)).predict(alpha=0.2).upper for model in fitted]
     return np.concatenate(

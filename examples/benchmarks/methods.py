@@ -13,7 +13,8 @@ from sklearn.linear_model import Ridge
 from timing import seconds
 
 import symconf as sc
-from symconf.arrays import FullConformal, RowColumnConformal, SplitConformal, _assignment
+from symconf.arrays import FullConformal, RowColumnConformal, SplitConformal
+from symconf.arrays._row_column import assignment
 
 
 def transport(n):
@@ -34,7 +35,7 @@ def transport(n):
         solves.append(time.perf_counter() - start)
 
     sets = model.predict(queries[:1])
-    with mock.patch.object(_assignment.Assignment, "move_to", afresh):
+    with mock.patch.object(assignment.Assignment, "move_to", afresh):
         assert model.predict(queries[:1])[0] == sets[0]
     print(
         f"transport, {sets.guarantee[0].n_calibration:,} calibration pairs: {own[0]:.3f} s for the "

@@ -58,6 +58,36 @@ def prefit():
         )
 
 
+def rows():
+    """Plain split conformal on exchangeable rows: 10^6 calibrate and 10^6 are queries."""
+    from mapie.regression import SplitConformalRegressor
+    from sklearn.linear_model import LinearRegression
+
+    n = 1_000_000
+    X = np.random.default_rng(0).normal(size=(2 * n, 3))
+    y = X.sum(axis=1) + np.random.default_rng(1).normal(size=2 * n)
+    known = np.append(y[:n], np.full(n, np.nan))
+    model = LinearRegression().fit(X[-1000:], y[-1000:])
+
+    def theirs():
+        peer = SplitConformalRegressor(model, confidence_level=0.9, prefit=True)
+        return peer.conformalize(X[:n], y[:n]).predict_interval(X[n:])[1]
+
+    def by_fit():
+        method = sc.OrbitConformal(sc.groups.symmetric(2 * n), model, prefit=True, random_state=0)
+        return method.fit(X, known).predict(alpha=0.1)
+
+    def by_calibrate():
+        method = sc.OrbitConformal(sc.groups.symmetric(2 * n), random_state=0)
+        return method.calibrate(known, model.predict(X)).predict(alpha=0.1)
+
+    assert np.allclose(by_fit().upper, theirs()[:, 1, 0])
+    peer = seconds(theirs, repeats=7)
+    for name, ours in (("fit", by_fit), ("calibrate", by_calibrate)):
+        own = seconds(ours, repeats=7)
+        print(f"OrbitConformal.{name}: {own:.2f} s, MAPIE {peer:.2f} s; ratio {own / peer:.2f}")
+
+
 def withheld(method, n, n_pairs):
     whole = sc.datasets.sparse_network(n, n_pairs, random_state=0)
     data, start = whole.withhold(0.1, random_state=0), time.perf_counter()
@@ -99,6 +129,7 @@ def apart(*call):
 
 def main():
     apart(prefit)
+    apart(rows)
     small, large = (apart(withheld, SplitConformal, n, 20 * n) for n in (10_000, 100_000))
     print(f"ten times the size takes {large / small:.1f} times as long")
     apart(withheld, RowColumnConformal, 20_000, 2_000_000)

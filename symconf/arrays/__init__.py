@@ -1,11 +1,14 @@
 """Conformal prediction for jointly exchangeable arrays: networks with missing pairs."""
 
 from symconf.arrays._column import ColumnConformal
-from symconf.arrays._covariates import common_links, common_neighbors, degrees, node_means
-from symconf.arrays._data import DyadicData
-from symconf.arrays._features import features
+from symconf.arrays._data.dyadic import DyadicData
+from symconf.arrays._features.covariates import common_links, common_neighbors, degrees, node_means
+from symconf.arrays._features.frame import features
+from symconf.arrays._features.network import Network
 from symconf.arrays._full import FullConformal
-from symconf.arrays._graphons import (
+from symconf.arrays._row_column.method import RowColumnConformal
+from symconf.arrays._split import SplitConformal
+from symconf.arrays._weighted.graphons import (
     DegreeCorrectedThresholding,
     DegreeModel,
     Graphon,
@@ -13,11 +16,8 @@ from symconf.arrays._graphons import (
     SampleMask,
     SingularValueThresholding,
 )
-from symconf.arrays._network import Network
-from symconf.arrays._row_column import RowColumnConformal
-from symconf.arrays._sampling import WeightReport
-from symconf.arrays._split import SplitConformal
-from symconf.arrays._weighted import WeightedConformal
+from symconf.arrays._weighted.method import WeightedConformal
+from symconf.arrays._weighted.sampling import WeightReport
 
 __all__ = [
     "ColumnConformal",

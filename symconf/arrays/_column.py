@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from symconf.arrays._data import DyadicData
-from symconf.arrays._network import Network
-from symconf.arrays._nodes import as_names
-from symconf.arrays._pairs import Pairs
-from symconf.arrays._split_based import SplitBased
-from symconf.arrays._splits import OneModel, Split, trainable
-from symconf.arrays._strata import find_strangers
+from symconf.arrays._data.dyadic import DyadicData
+from symconf.arrays._data.nodes import as_names
+from symconf.arrays._data.pairs import Pairs
+from symconf.arrays._features.network import Network
+from symconf.arrays._methods.strata import find_strangers
+from symconf.arrays._methods.training_sets import OneModel, Split
+from symconf.arrays._methods.with_training import SplitBased
 from symconf.conformal import Guarantee, Guarantees, Score
 from symconf.errors import InputError
 from symconf.groups import GroupAction
@@ -22,7 +22,7 @@ from symconf.utils import RandomState, as_floats, check_count, keyed_uniform, ne
 _OUTSIDE = Guarantee(
     "none",
     assumption="the pair is outside the selected node's column and row, and only those calibrate; "
-    "select one of its nodes (--select-node), or use SplitConformal (--method split)",
+    "select one of its nodes with node=, or use SplitConformal",
 )
 
 
@@ -34,21 +34,27 @@ class ColumnConformal(SplitBased):
     sample; it does not hold given both at once. A query without the node gets no guarantee.
 
     Args:
-        estimator: As in `SplitConformal`.
+        estimator: Anything with ``fit`` and ``predict``; it receives a frame of named features.
+            None is the built-in model. Two estimators give (point, scale) for the normalized score,
+            or (low, high) for the quantile score.
         node: A node's name, chosen without looking at the responses. By default the node is
             selected by ``statistic``.
         statistic: ``"degree"`` in the sample, a node covariate's name, or an equivariant function
             from a `Network`, which shows no responses, to one number for each node.
         rank: Select the node with this rank; 1 is the largest. Ties are broken at random.
-        score: As in `SplitConformal`.
-        prefit: As in `SplitConformal`.
-        network_covariates: As in `SplitConformal`.
-        bounds: As in `SplitConformal`.
-        class_conditional: As in `SplitConformal`.
-        smooth: As in `SplitConformal`.
-        check_withheld: As in `SplitConformal`.
-        random_state: As in `SplitConformal`.
-        n_jobs: As in `SplitConformal`.
+        score: ``"absolute"``, ``"signed"``, ``"normalized"``, ``"quantile"``, ``"stretch"``,
+            ``"lac"``, ``"aps"``, or a `Score`. ``"auto"`` is LAC for labels, stretch for the
+            built-in model, and otherwise absolute.
+        prefit: The estimator was fitted to other data, and every labelled pair calibrates.
+        network_covariates: A list of functions such as `degrees`, in which ``"auto"`` stands for
+            the default ones (none with ``prefit``).
+        bounds: The least and greatest possible response, such as ``(0, None)``.
+        class_conditional: For labels, cover each class on its own, and not just on average.
+        smooth: Break ties at random. Coverage is then exactly 1 - alpha for a score with one tail.
+        check_withheld: Give no guarantee where the data cast doubt on an assumption, such as blanks
+            that are clearly not random. False declares that the assumptions hold.
+        random_state: The seed of everything random, an estimator's unset seeds included.
+        n_jobs: The number of joblib workers. Results do not depend on it.
 
     Attributes:
         node_: The name of the selected node.
@@ -75,7 +81,19 @@ class ColumnConformal(SplitBased):
         random_state: RandomState = None,
         n_jobs: int | None = None,
     ) -> None:
-        self._keep(locals())
+        self.estimator = estimator
+        self.node = node
+        self.statistic = statistic
+        self.rank = rank
+        self.score = score
+        self.prefit = prefit
+        self.network_covariates = network_covariates
+        self.bounds = bounds
+        self.class_conditional = class_conditional
+        self.smooth = smooth
+        self.check_withheld = check_withheld
+        self.random_state = random_state
+        self.n_jobs = n_jobs
 
     def _select(self, data: DyadicData) -> int:
         if self.node is not None:
@@ -104,22 +122,27 @@ class ColumnConformal(SplitBased):
         ties = keyed_uniform(self._seed, "column", data.nodes.keys)
         return int(np.lexsort((ties, -values))[self.rank - 1])
 
-    def _make_split(self, data: DyadicData) -> Split:
+    def _make_split(self, data: DyadicData, hidden: int) -> Split:
         self._node = self._select(data)
         self.node_ = data.node_names[[self._node]].tolist()[0]
         logging.getLogger("symconf").info(f"the selected node is {self.node_!r}")
         inside = (data.source == self._node) | (data.target == self._node)
         stabilizer = data.action(blocks=np.arange(data.n_nodes) == self._node)
-        split = OneModel(
-            data, np.flatnonzero(trainable(data) & ~inside & (not self.prefit)), stabilizer
+        train = (
+            np.zeros(0, dtype=np.int64) if self.prefit else np.flatnonzero(data.trainable & ~inside)
         )
+        split = OneModel(data, train, stabilizer)
         split.ranked = inside
         if not self.prefit:
-            split.strangers = find_strangers(data, split.training[0], exempt=self._node)
+            split.strangers = find_strangers(data, train, exempt=self._node)
         return split
 
-    def _exchangeable(self, data: DyadicData) -> tuple[Pairs, GroupAction]:
-        return Pairs.at(data, np.flatnonzero(self._split.ranked)), self._split.action
+    def _exchangeable(self, data: DyadicData) -> tuple[list[Pairs], GroupAction]:
+        """One column shows little, so blanks that are not random elsewhere cast doubt on it too."""
+        inside = self._split.ranked
+        return [
+            Pairs.at(data, np.flatnonzero(part)) for part in (inside, ~inside)
+        ], self._split.action
 
     def _sampled_claims(self, pairs: Pairs) -> Guarantees:
         claim = Guarantee(

@@ -2,46 +2,32 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 
-from symconf.arrays._base import Answer, ArrayConformal
-from symconf.arrays._data import DyadicData
-from symconf.arrays._features import STRUCTURAL, Features, choose_covariates
-from symconf.arrays._full_routes import ClosedForm, Refit, Table
-from symconf.arrays._learner import Recipe
-from symconf.arrays._linear import design, is_linear
-from symconf.arrays._pairs import Pairs
-from symconf.arrays._strata import Strata, find_strangers, lines
-from symconf.conformal import (
-    LAC,
-    Absolute,
-    Guarantees,
-    PredictionSets,
-    Score,
-    as_pieces,
+from symconf.arrays._data.dyadic import DyadicData
+from symconf.arrays._data.pairs import Pairs
+from symconf.arrays._features.frame import STRUCTURAL, Features, choose_covariates
+from symconf.arrays._methods.base import ArrayConformal
+from symconf.arrays._methods.strata import Strata, find_strangers, lines
+from symconf.arrays._model.design import design, is_linear
+from symconf.conformal import LAC, Absolute, Guarantees, Score
+from symconf.engine import (
+    Answer,
+    ClosedForm,
+    FullAnswer,
+    Ranking,
+    Refit,
+    Route,
+    Table,
     fits_perfectly,
-    forecast_with,
-    points_needed,
 )
-from symconf.errors import LimitError
 from symconf.groups import GroupAction
-from symconf.utils import (
-    Bools,
-    Floats,
-    Ints,
-    RandomState,
-    as_floats,
-    check_count,
-    parallel_map,
-    warn,
-)
-
-MAX_WORK = 2_000_000_000
+from symconf.utils import Bools, Ints, RandomState, as_floats, check_count
 
 
 class FullConformal(ArrayConformal):
@@ -53,17 +39,22 @@ class FullConformal(ArrayConformal):
     or for each grid point with all responses rounded to the grid; that is exactly valid too.
 
     Args:
-        estimator: As in `SplitConformal`. None is ridge regression with an effect for each node.
-        score: As in `SplitConformal`, but with one tail.
+        estimator: Anything with ``fit`` and ``predict``; it receives a frame of named features.
+            None is ridge regression with an effect for each node.
+        score: A name or a `Score` with one tail: ``"absolute"``, ``"normalized"``, ``"quantile"``,
+            ``"stretch"``, ``"lac"`` or ``"aps"``. ``"auto"`` is LAC for labels, and absolute for
+            numbers.
         grid: A number of points that span the labelled responses, at a cost of two ranks; or the
             points themselves, chosen without looking at the responses.
         max_fits: More refits are refused. A fit to over 10,000 pairs counts as several.
-        network_covariates: As in `SplitConformal`; they are shown no responses.
-        bounds: As in `SplitConformal`.
-        class_conditional: As in `SplitConformal`.
-        check_withheld: As in `SplitConformal`.
-        random_state: As in `SplitConformal`.
-        n_jobs: As in `SplitConformal`.
+        network_covariates: A list of functions such as `degrees`, in which ``"auto"`` stands for
+            the default ones. They are shown no responses.
+        bounds: The least and greatest possible response, such as ``(0, None)``.
+        class_conditional: For labels, cover each class on its own, and not just on average.
+        check_withheld: Give no guarantee where the data cast doubt on an assumption, such as blanks
+            that are clearly not random. False declares that the assumptions hold.
+        random_state: The seed of everything random, an estimator's unset seeds included.
+        n_jobs: The number of joblib workers. Results do not depend on it.
 
     >>> import symconf as sc
     >>> data = sc.datasets.les_miserables().withhold(0.1, random_state=0)
@@ -85,32 +76,56 @@ class FullConformal(ArrayConformal):
         random_state: RandomState = None,
         n_jobs: int | None = None,
     ) -> None:
-        self._keep(locals())
+        self.estimator = estimator
+        self.score = score
+        self.grid = grid
+        self.max_fits = max_fits
+        self.network_covariates = network_covariates
+        self.bounds = bounds
+        self.class_conditional = class_conditional
+        self.check_withheld = check_withheld
+        self.random_state = random_state
+        self.n_jobs = n_jobs
 
-    def _fit(self, data: DyadicData, score: Score | None) -> None:
-        self.score_ = score or Absolute()
+    def _fit(self, data: DyadicData, hidden: int) -> None:
         covariates = choose_covariates(self.network_covariates, STRUCTURAL)
-        self._recipe = Recipe(
-            self.estimator, self.score_, self._outcomes.classes, covariates, False, self._seed
-        )
-        self._features = Features(
-            data, covariates, np.zeros(0, dtype=int), self._y, False, self._seed
-        )
-        self._sampled = Pairs.at(data, np.argsort(data.keys))
+        no_rows = np.zeros(0, dtype=np.int64)
+        self._features = Features(data, covariates, no_rows, self._task.y, False, self._seed)
         nobody = np.zeros(len(data), dtype=bool)
-        self._strata = Strata(data, nobody, ~nobody, by_dyad=False)
+        self._strata = Strata.of(data, nobody, ~nobody, self._unpromised(data), by_dyad=False)
+        self._sampled = Pairs.at(data, np.argsort(data.keys))
         self._table, self._route = self._tabulate(self._sampled)
-        self._perfect = self._ready_made and self.check_withheld and self._fits_perfectly()
-        self._check_withholding(self._sampled, data.action())
+
+    def _tabulate(self, pairs: Pairs) -> tuple[Table, Route]:
+        """The sampled pairs in the order of their keys, and after them any missing queries."""
+        data, recipe, outcomes = pairs.data, self._recipe(), self._task.outcomes
+        sampled = pairs.row >= 0
+        table = _PairTable(
+            X=self._features.frame(pairs),
+            y=np.where(sampled, self._task.y[pairs.row], np.nan),
+            orbits=self._strata.ids(pairs, data.action()),
+            keys=pairs.keys,
+            proper=pairs.source != pairs.target,
+            lines=lines(data)[:, pairs.row[sampled]],
+        )
+        if is_linear(self.estimator) and self.score_ in (Absolute(), LAC()):
+            matrix, penalties = design(self.estimator, data, pairs, table.X, sampled)
+            intercept = self.estimator is None or self.estimator.fit_intercept
+            return table, ClosedForm(table, outcomes, matrix, penalties, intercept)
+        if np.ndim(self.grid) == 0:
+            grid: Any = check_count(self.grid, "grid", 2)
+        else:
+            grid = as_floats(self.grid, "grid")
+            check_count(len(grid), "the number of grid points", 1)
+        return table, Refit(table, outcomes, recipe, grid, self.max_fits)
 
     def _fits_perfectly(self) -> bool:
         """Only a wholly frozen estimator can be judged: any other is meant to see these pairs."""
         if not isinstance(self.estimator, FrozenEstimator):
             return False
-        table = self._table
-        X = table.X[table.labelled]
-        forecast = forecast_with(self.estimator, X, self.score_.needs, self._outcomes.classes)
-        return fits_perfectly(table.y[table.labelled], forecast.point)
+        labelled = self._table.labelled
+        forecast = self._recipe().forecast(self.estimator, self._table.X[labelled])
+        return fits_perfectly(self._table.y[labelled], forecast.point)
 
     def _uncovered_rows(self, data: DyadicData) -> Bools:
         """All: the closed form has no way to count a doubtful peer as extreme."""
@@ -126,92 +141,45 @@ class FullConformal(ArrayConformal):
         strangers = find_strangers(pairs.data, np.flatnonzero(pairs.data.labelled))
         return claims.given("no other labelled pair shares one of its ends", strangers[pairs.row])
 
-    def _tabulate(self, pairs: Pairs) -> tuple[Table, ClosedForm | Refit]:
-        X, data, sampled = self._features.frame(pairs), pairs.data, pairs.row >= 0
-        y = np.where(sampled, self._y[pairs.row], np.nan)
-        strata = self._strata.of(pairs, data.action(), self._unpromised(pairs))
-        proper = pairs.source != pairs.target
-        table = Table(X, y, strata, pairs.keys, proper, lines(data)[:, pairs.row[sampled]])
-        if is_linear(self.estimator) and self.score_ in (Absolute(), LAC()):
-            intercept = self.estimator is None or self.estimator.fit_intercept
-            return table, ClosedForm(
-                table, self._outcomes, *design(self.estimator, data, pairs, X, sampled), intercept
-            )
-        grid = (
-            check_count(self.grid, "grid", 2)
-            if np.ndim(self.grid) == 0
-            else as_floats(self.grid, "grid")
-        )
-        check_count(np.size(grid), "the number of grid points", 1)
-        return table, Refit(table, self._outcomes, self._recipe, grid)
-
-    def _check_work(self, n_queries: int, fits_each: int) -> None:
-        rows = len(self._table.train)
-        if isinstance(self._route, ClosedForm):
-            if n_queries * rows > MAX_WORK:
-                raise LimitError(
-                    f"{n_queries:,} queries x {rows:,} labelled pairs is past the limit of "
-                    f"{MAX_WORK:,}; ask for fewer at a time, or use SplitConformal (--method split)"
-                )
-        elif n_queries * fits_each * max(1, rows / 10_000) > self.max_fits:
-            raise LimitError(
-                f"{n_queries * fits_each:,} refits to {rows:,} pairs is past max_fits="
-                f"{self.max_fits:,}; use SplitConformal (--method split), or the built-in model, "
-                "Ridge or LinearRegression with the default score, which need no refits"
-            )
-
-    def _answer(self, pairs: Pairs) -> Answer:
-        table, route, outcomes = self._table, self._route, self._outcomes
-        at = np.argsort(self._sampled.row)[pairs.row]
+    def _answer(self, pairs: Pairs, claims: Guarantees) -> Answer:
+        table, route = self._table, self._route
+        queries = np.argsort(self._sampled.row)[pairs.row]
         if (missing := pairs.row < 0).any():
             table, route = self._tabulate(Pairs.concatenate([self._sampled, pairs[missing]]))
-            at[missing] = len(self._sampled) + np.arange(missing.sum())
+            queries[missing] = len(self._sampled) + np.arange(missing.sum())
+        task = replace(self._task, y=table.y)
+        return FullAnswer(claims, pairs.names, route, task, queries, self.n_jobs)
 
-        def sets(alpha: Fraction, claims: Guarantees) -> PredictionSets:
-            self._check_work(len(at), len(route.grid) if isinstance(route, Refit) else 0)
-            results = parallel_map(
-                partial(route.accepted, alpha=alpha), at.tolist(), "queries", self.n_jobs
-            )
-            width = (len(outcomes.classes),) if outcomes.classes else ()
-            point = np.array([each[0] for each in results]).reshape(-1, *width)
-            found = [each[1] for each in results]
-            accepted = (
-                np.array(found, dtype=bool).reshape(point.shape) if width else as_pieces(found)
-            )
-            counts = outcomes.report_peers(alpha, self._peer_counts(table, at), None, claims)
-            result = outcomes.sets(
-                point, accepted, alpha=alpha, counts=counts, claims=claims, queries=pairs.names
-            )
-            if (endless := np.isinf(result.size) & (counts >= points_needed(alpha))).any():
-                warn(
-                    f"{endless.sum():,} of {len(at):,} sets are unbounded: the refitted model can "
-                    "follow the query to any value, or the grid's two extra ranks exceed alpha"
-                )
-            return result
+    def _ranking(self) -> tuple[GroupAction, Ranking]:
+        ranking = self._route.ranking()
+        rows = self._sampled.row[ranking.rows]
+        strangers = find_strangers(self.data_, rows)[rows]
+        return self.data_.action(), Ranking(rows, ranking.scores, 2 * ranking.strata + strangers)
 
-        def pvalues(y: Any) -> Floats:
-            self._check_work(len(at), 1)
-            y = outcomes.candidates(y, len(at))
-            tasks = list(zip(at.tolist(), y.tolist(), strict=True))
-            found = parallel_map(lambda task: route.pvalue(*task), tasks, "queries", self.n_jobs)
-            return outcomes.settle(y, np.array(found))
 
-        return Answer(sets, pvalues)
+@dataclass(frozen=True)
+class _PairTable(Table):
+    """A pair that is alone in its row or column of a fit is ranked among such pairs.
 
-    def _peer_counts(self, table: Table, queries: Ints) -> Ints:
-        """For each query, its number of peers: once, or once for each label."""
-        width = len(self._outcomes.classes or [None])
-        counts = np.zeros((len(queries), width), dtype=np.int64)
-        for k, query in enumerate(queries.tolist()):
-            peers = table.peers(query)
-            if self._outcomes.by_class:
-                counts[k] = np.bincount(table.y[peers].astype(int), minlength=width)
-            else:
-                counts[k] = len(peers)
-        return counts
+    ``lines`` holds the row and the column of each sampled pair; missing queries come after those.
+    """
 
-    def _complete_kinds(self) -> Ints:
-        return find_strangers(self.data_, np.arange(len(self.data_))).astype(np.int64)
+    lines: Ints
 
-    def _complete_scores(self) -> tuple[GroupAction, Ints, Floats]:
-        return self.data_.action(), self._sampled.row, self._route.scores()
+    @cached_property
+    def _line_sizes(self) -> Ints:
+        return np.bincount(self.lines[:, self.train].ravel(), minlength=self.lines.max() + 1)
+
+    @cached_property
+    def _has_thin_lines(self) -> bool:
+        return bool((self._line_sizes[self.lines] <= 1).any())
+
+    def peers(self, query: int) -> Ints:
+        peers = super().peers(query)
+        if query >= self.lines.shape[1] or not self.proper[query] or not self._has_thin_lines:
+            return peers
+        sizes = self._line_sizes.copy()
+        if not self.labelled[query]:
+            sizes[self.lines[:, query]] += 1
+        alone = np.minimum(*sizes[self.lines]) <= 1
+        return np.asarray(peers[alone[peers] == alone[query]])

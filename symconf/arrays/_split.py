@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, overload
 
-from symconf.arrays._split_based import SplitBased
-from symconf.conformal import Alphas, Score, for_each_alpha, sets_at
+from symconf.arrays._methods.with_training import SplitBased
+from symconf.conformal import Alpha, Alphas, Score, Sets, for_each_alpha
 from symconf.utils import RandomState
 
 
@@ -65,9 +66,27 @@ class SplitConformal(SplitBased):
         random_state: RandomState = None,
         n_jobs: int | None = None,
     ) -> None:
-        self._keep(locals())
+        self.estimator = estimator
+        self.split = split
+        self.score = score
+        self.prefit = prefit
+        self.train_size = train_size
+        self.n_blocks = n_blocks
+        self.network_covariates = network_covariates
+        self.bounds = bounds
+        self.class_conditional = class_conditional
+        self.smooth = smooth
+        self.check_withheld = check_withheld
+        self.random_state = random_state
+        self.n_jobs = n_jobs
 
-    def predict_top(self, k: int, *, alpha: Alphas = 0.1) -> Any:
+    @overload
+    def predict_top(self, k: int, *, alpha: Alpha = ...) -> Sets: ...
+
+    @overload
+    def predict_top(self, k: int, *, alpha: Sequence[Alpha]) -> list[Sets]: ...
+
+    def predict_top(self, k: int, *, alpha: Alphas = 0.1) -> Sets | list[Sets]:
         """Sets for the ``k`` withheld pairs with the highest predictions, highest first.
 
         They are ranked among the calibration pairs that are predicted above the best query left
@@ -81,5 +100,4 @@ class SplitConformal(SplitBased):
             `IntervalSets` for numbers, `LabelSets` for labels.
         """
         for_each_alpha(alpha, float)
-        best, cut, claims = self._pick([self._read(None)], k)
-        return sets_at(alpha, claims, self._answer(best, cut).sets)
+        return self._answer(*self._pick([self._read(None)], k)).predict(alpha)

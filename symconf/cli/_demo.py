@@ -25,6 +25,6 @@ def demo(alpha: float, seed: int) -> None:
         f"{len(sets)} of its {len(data)} pairs were withheld at random, and then predicted.\n\n"
         f"{table.head(8).to_string(index=False, float_format='{:.1f}'.format)}\n\n"
         f"Coverage reached: {summary.coverage:.0%} (promised on average: {1 - alpha:.0%}). "
-        f"Mean width: {sets.width.mean():.1f}.\n"
-        f"Guarantee: {sets.guarantee[0]}"
+        f"Mean width: {sets.size.mean():.1f}.\n"
+        f"Guarantee: {sets.guarantee.summary().most_common(1)[0][0]}"
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,9 @@ from typing import Any
 import click
 
 from symconf.cli._options import METHODS, check_files, data_from, log, models_from, shared_options
+from symconf.cli._spelling import with_flags
 from symconf.errors import InputError
+from symconf.utils import need_extra
 
 
 @click.command()
@@ -44,13 +47,12 @@ def evaluate(
     This shows nothing about missing pairs.
     """
     from symconf import evaluation
-    from symconf.evaluation._axes import need_matplotlib
-    from symconf.io._write import atomic_path
+    from symconf.io import atomic_path
 
     check_files(options, output)
     if plot:
         check_files(options, plot)
-        need_matplotlib()
+        need_extra("matplotlib", "plot", "plotting")
         if (
             Path(plot).suffix.lower() not in (".png", ".svg", ".pdf")
             or Path(plot).resolve() == Path(output).resolve()
@@ -71,6 +73,7 @@ def evaluate(
         random_state=options["seed"],
         n_jobs=options["n_jobs"],
     )
+    report = dataclasses.replace(report, notes=tuple(map(with_flags, report.notes)))
     text = report.to_json() if as_json else repr(report)
     if output == "-":
         click.echo(text)

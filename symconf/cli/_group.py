@@ -5,7 +5,6 @@ from __future__ import annotations
 import click
 
 from symconf import groups
-from symconf.groups._build import point_from_text
 
 _SHOWN = 20
 
@@ -24,7 +23,7 @@ def group(generators: tuple[str, ...], points: str | None, on: str | None) -> No
     labels = (
         None
         if points is None
-        else [point_from_text(word) for word in points.replace(",", " ").split()]
+        else [groups.read_point(word) for word in points.replace(",", " ").split()]
     )
     counted = labels is not None and len(labels) == 1 and isinstance(labels[0], int)
     action = groups.from_cycles(*generators, points=labels[0] if labels and counted else labels)
@@ -44,5 +43,5 @@ def group(generators: tuple[str, ...], points: str | None, on: str | None) -> No
 
 def _listing(title: str, orbits: list[groups.Points]) -> list[str]:
     sizes = ", ".join(str(len(orbit)) for orbit in orbits[:_SHOWN])
-    more = [f"  ... {len(orbits):,} in all"] * (len(orbits) > _SHOWN)
+    more = [f"  ... {len(orbits):,} in all"] if len(orbits) > _SHOWN else []
     return [f"{title} (sizes {sizes}):", *(f"  {orbit!r}" for orbit in orbits[:_SHOWN]), *more]

@@ -14,26 +14,34 @@ from symconf.cli._demo import demo
 from symconf.cli._evaluate import evaluate
 from symconf.cli._group import group
 from symconf.cli._predict import predict
+from symconf.cli._spelling import with_flags
 from symconf.errors import SymconfError, SymconfWarning
+
+
+def _say(kind: str, message: object) -> None:
+    click.echo(f"{kind}: {with_flags(str(message))}", err=True)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say("note", record.getMessage())
 
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(encoding="utf-8")
-        log, notes = logging.getLogger("symconf"), logging.StreamHandler(sys.stderr)
-        notes.setFormatter(logging.Formatter("note: %(message)s"))
+        log = logging.getLogger("symconf")
+        notes = _Notes()
         log.addHandler(notes)
         log.setLevel(logging.INFO)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("default", SymconfWarning)
-                warnings.showwarning = lambda text, *_, **__: click.echo(
-                    f"warning: {text}", err=True
-                )
+                warnings.showwarning = lambda text, *_, **__: _say("warning", text)
                 return super().invoke(ctx)
         except SymconfError as error:
-            click.echo(f"error: {error}", err=True)
+            _say("error", error)
             ctx.exit(2)
         finally:
             log.removeHandler(notes)

@@ -5,13 +5,17 @@ from __future__ import annotations
 import dataclasses
 import logging
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
 
 from symconf.errors import InputError
 from symconf.utils import warn
+
+if TYPE_CHECKING:
+    from symconf.arrays import DyadicData
+    from symconf.io import Dialect
 
 log = logging.getLogger("symconf")
 
@@ -127,7 +131,7 @@ def shared_options(command: Callable[..., None]) -> Callable[..., None]:
 def check_files(options: dict[str, Any], output: str | None) -> None:
     """Refuse bad options and outputs before anything is read."""
     from symconf.conformal import exact_alpha
-    from symconf.io._write import check_output
+    from symconf.io import check_output
 
     if exact_alpha(options["alpha"]) > 0.5:
         warn(f"alpha is the miss rate: these sets cover only {1 - options['alpha']:.0%}")
@@ -140,14 +144,14 @@ def check_files(options: dict[str, Any], output: str | None) -> None:
         check_output(output, inputs)
 
 
-def dialect_from(options: dict[str, Any]) -> Any:
+def dialect_from(options: dict[str, Any]) -> Dialect:
     from symconf.io import Dialect
 
     names = (field.name for field in dataclasses.fields(Dialect))
     return Dialect(**{name: options[name] for name in names if options[name] is not None})
 
 
-def data_from(options: dict[str, Any]) -> Any:
+def data_from(options: dict[str, Any]) -> DyadicData:
     from symconf.io import read_data
 
     nodes, same = (

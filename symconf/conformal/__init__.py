@@ -6,7 +6,7 @@ Everything that the built-in plugins use is exported here, for outside plugins t
 from typing import TYPE_CHECKING, Any
 
 from symconf.conformal._affine import AffineResiduals, as_pieces, merge_ties
-from symconf.conformal._alpha import Alphas, exact_alpha, for_each_alpha
+from symconf.conformal._alpha import Alpha, Alphas, exact_alpha, for_each_alpha
 from symconf.conformal._calibration import Batch, Calibration
 from symconf.conformal._estimators import (
     common_levels,
@@ -19,11 +19,10 @@ from symconf.conformal._estimators import (
 from symconf.conformal._functions import points_needed, pvalue, sample_mask, threshold
 from symconf.conformal._guarantee import Guarantee, Guarantees
 from symconf.conformal._invert import invert
-from symconf.conformal._leak import fits_perfectly, is_frozen, ready_made_claims
 from symconf.conformal._multiple import Selection, select, sets_at
 from symconf.conformal._outcomes import Outcomes
 from symconf.conformal._plugin import Plugin, Scored
-from symconf.conformal._ranker import Ranker, above_alpha
+from symconf.conformal._ranker import Ranker, above_alpha, check_weights
 from symconf.conformal._scores import (
     APS,
     LAC,
@@ -36,17 +35,24 @@ from symconf.conformal._scores import (
     Stretch,
     as_score,
 )
-from symconf.conformal._sets import IntervalSets, LabelSets, PredictionSets, Summary
-from symconf.conformal._withholding import find_odd_feature, imbalance_pvalue
+from symconf.conformal._sets import (
+    IntervalSets,
+    LabelSets,
+    PredictionSets,
+    Sets,
+    Summary,
+    align_queries,
+)
 
 if TYPE_CHECKING:
-    from symconf.conformal._orbit import OrbitConformal
+    from symconf.engine import OrbitConformal
 
 __all__ = [
     "APS",
     "LAC",
     "Absolute",
     "AffineResiduals",
+    "Alpha",
     "Alphas",
     "Batch",
     "Calibration",
@@ -65,28 +71,26 @@ __all__ = [
     "Score",
     "Scored",
     "Selection",
+    "Sets",
     "Signed",
     "Stretch",
     "Summary",
     "above_alpha",
+    "align_queries",
     "as_pieces",
     "as_score",
+    "check_weights",
     "common_levels",
     "encode_linear",
     "exact_alpha",
-    "find_odd_feature",
     "fit_estimator",
-    "fits_perfectly",
     "for_each_alpha",
     "forecast_with",
-    "imbalance_pvalue",
     "invert",
-    "is_frozen",
     "merge_ties",
     "points_needed",
     "predict_raw",
     "pvalue",
-    "ready_made_claims",
     "sample_mask",
     "select",
     "sets_at",
@@ -96,8 +100,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "OrbitConformal":  # it loads scikit-learn
-        from symconf.conformal._orbit import OrbitConformal
+    if name == "OrbitConformal":  # it lives in the engine, and has always been importable here
+        from symconf.engine import OrbitConformal
 
         return OrbitConformal
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

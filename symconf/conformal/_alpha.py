@@ -37,7 +37,7 @@ def exact_alpha(alpha: Any) -> Fraction:
     return simple if 0 < simple < 1 and abs(simple - given) < 4e-16 else given
 
 
-def for_each_alpha(alpha: Any, build: Callable[[Fraction], T]) -> Any:
+def for_each_alpha(alpha: Any, build: Callable[[Fraction], T]) -> T | list[T]:
     """``build`` of one miss rate, or a list of results for a sequence of them."""
     if isinstance(alpha, Iterable) and not isinstance(alpha, str) and np.ndim(alpha) > 0:  # type: ignore[arg-type]
         return [build(level) for level in [exact_alpha(each) for each in alpha]]

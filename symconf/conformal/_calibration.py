@@ -14,7 +14,7 @@ from symconf.conformal._invert import invert
 from symconf.conformal._outcomes import Outcomes
 from symconf.conformal._ranker import Ranker
 from symconf.conformal._scores import Forecast, Score, apply_score
-from symconf.conformal._sets import PredictionSets
+from symconf.conformal._sets import Sets
 from symconf.errors import InputError
 from symconf.utils import Bools, Floats, Ints, keyed_uniform
 
@@ -134,7 +134,7 @@ class Calibration:
             for strata in self.outcomes.candidate_strata(batch.orbits)
         ]
 
-    def _within(self, limits: list[Floats], batch: Batch) -> Any:
+    def _within(self, limits: list[Floats], batch: Batch) -> tuple[Ints, Floats, Floats] | Bools:
         if self.outcomes.classes is None:
             return invert(self.score, limits[0], batch.forecast)
         scores = (self.scores(np.full(len(batch), k), batch) for k in range(len(limits)))
@@ -142,13 +142,13 @@ class Calibration:
             [(s <= limit).all(axis=1) for s, limit in zip(scores, limits, strict=True)]
         )
 
-    def accepted(self, alpha: Fraction, batch: Batch) -> Any:
+    def accepted(self, alpha: Fraction, batch: Batch) -> tuple[Ints, Floats, Floats] | Bools:
         """The responses whose p-value is above ``alpha``, as `Outcomes.sets` takes them."""
         return self._within(self._limits(alpha, batch), batch)
 
     def sets(
         self, alpha: Fraction, batch: Batch, claims: Guarantees, queries: Mapping[str, Any]
-    ) -> PredictionSets:
+    ) -> Sets:
         """Those responses as sets with guarantees, and a warning for any that reject nothing."""
         limits, share = self._limits(alpha, batch), alpha / len(self._rankers)
         unbounded = np.column_stack([(limit == np.inf).any(axis=1) for limit in limits])

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from symconf.conformal._scores import Forecast
 from symconf.conformal._sets import label_codes
 from symconf.errors import InputError, SymconfError
+from symconf.utils import Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MAX_LEVELS = 64  # trees gain little from rarer levels, and a linear design stays narrow
 
 
-def value_order(X: Any, y: Any) -> Any:
+def value_order(X: pd.DataFrame, y: Any) -> Ints:
     """An order of the training rows that depends on their values alone.
 
     Forests, nearest neighbours and boosting change with the row order even under a fixed seed.
@@ -92,8 +98,12 @@ def forecast_with(model: Any, X: Any, needs: str, classes: Sequence[Any] | None 
 
 
 def _call(method: Callable[..., Any], X: Any, *more: Any) -> Any:
+    """Call an estimator. A frame whose columns are only numbered was an array, and is one again."""
+    import pandas as pd
+
     try:
-        return method(X, *more)
+        numbered = X.shape[1] > 0 and isinstance(X.columns, pd.RangeIndex)
+        return method(X.to_numpy() if numbered else X, *more)
     except (ValueError, TypeError, KeyError) as error:
         if isinstance(error, SymconfError):
             raise
@@ -105,7 +115,7 @@ def _call(method: Callable[..., Any], X: Any, *more: Any) -> Any:
         ) from error
 
 
-def encode_linear(X: Any, among: Any) -> Any:
+def encode_linear(X: pd.DataFrame, among: Any) -> Floats:
     """A frame as standardised floats for a linear model, judged by the rows ``among``.
 
     A category becomes indicators of its repeated levels; a blank becomes the mean, with an
@@ -119,18 +129,18 @@ def encode_linear(X: Any, among: Any) -> Any:
             values = (values - values[among].min()).dt.total_seconds()
         if values.dtype.kind in "iufb":
             columns.append(values.to_numpy(dtype=float, na_value=np.nan))
-            columns += [np.isnan(columns[-1]) * 1.0] * bool(values.hasnans)
+            if values.hasnans:
+                columns.append(np.isnan(columns[-1]) * 1.0)
         else:
             codes = common_levels(values[among]).get_indexer(pd.Index(values).astype(str))
             columns += [(codes == level) * 1.0 for level in np.unique(codes[codes >= 0])]
     varying = [c for c in columns if len(np.unique(c[among][~np.isnan(c[among])])) > 1]
     table = np.array(varying).reshape(len(varying), len(X)).T
-    return np.nan_to_num(
-        (table - np.nanmean(table[among], axis=0)) / np.nanstd(table[among], axis=0)
-    )
+    centred = table - np.nanmean(table[among], axis=0)
+    return np.asarray(np.nan_to_num(centred / np.nanstd(table[among], axis=0)))
 
 
-def common_levels(values: Any) -> Any:
+def common_levels(values: pd.Series) -> pd.Index:
     """The levels, as text, that a built-in model tells apart: up to 64 that occur repeatedly."""
     counts = values.dropna().astype(str).value_counts().sort_index()
-    return counts[counts > 1].sort_values(ascending=False, kind="stable").index[:64]
+    return counts[counts > 1].sort_values(ascending=False, kind="stable").index[:_MAX_LEVELS]

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
-from symconf.conformal._alpha import Alphas, for_each_alpha
+from symconf.conformal._alpha import Alpha, Alphas, for_each_alpha
 from symconf.conformal._ranker import Ranker, check_weights
 from symconf.errors import InputError
 from symconf.groups import GroupAction, align, symmetric
@@ -56,14 +56,34 @@ def sampled_scores(action: GroupAction, scores: Any, sampled: Bools) -> Floats:
     return as_floats(np.where(sampled, values, 0.0), "scores", allow_inf=True)
 
 
+@overload
+def threshold(
+    scores: Any, alpha: Alpha = ..., *, weights: Any = ..., query_weight: float = ...
+) -> float: ...
+
+
+@overload
+def threshold(
+    scores: Any, alpha: Sequence[Alpha], *, weights: Any = ..., query_weight: float = ...
+) -> list[float]: ...
+
+
 def threshold(
     scores: Any, alpha: Alphas = 0.1, *, weights: Any = None, query_weight: float = 1.0
-) -> Any:
+) -> float | list[float]:
     """The largest score whose p-value among ``scores`` is above ``alpha``.
 
     Without weights that is the ceil((n + 1)(1 - alpha))-th smallest score, with the rank found
-    in exact arithmetic. It is inf, with a warning, when there are too few scores. A sequence of
-    alphas gives a list.
+    in exact arithmetic.
+
+    Args:
+        scores: The calibration scores.
+        alpha: The miss rate. A sequence gives a list of results.
+        weights: One for each score; by default all are 1.
+        query_weight: The query's own weight.
+
+    Returns:
+        The threshold; inf, with a warning, when there are too few scores.
 
     >>> threshold(range(1, 10), alpha=0.3)
     7.0
@@ -114,6 +134,9 @@ def pvalue(
         weights: One for each point.
         smooth: Break ties at random, which makes the p-value exactly uniform.
         random_state: The seed for smoothing.
+
+    Returns:
+        The p-value.
 
     >>> pvalue([1, 2, 3, 4, 5, 6, 7, 6.5], query=7)
     0.25

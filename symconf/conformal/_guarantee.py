@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symconf.utils import Bools, Ints, check_option, warn
 
@@ -39,11 +40,12 @@ class Guarantee:
         check_option(self.kind, "kind", ("finite-sample", "asymptotic", "none"))
 
     def __str__(self) -> str:
-        count = f"{self.n_calibration:,} calibration point{'s' * (self.n_calibration != 1)}"
+        noun = "point" if self.n_calibration == 1 else "points"
+        count = f"{self.n_calibration:,} calibration {noun}"
         if self.kind == "none":
             reason = self.assumption[:1].upper() + self.assumption[1:] or "No reason is given"
             return f"No guarantee covers this set ({count}). {reason}."
-        limit = " in the limit of a large network" * (self.kind == "asymptotic")
+        limit = " in the limit of a large network" if self.kind == "asymptotic" else ""
         if self.family > 1:
             count += (
                 f"; all of the {self.family:,} sets that are {self.kind} hold together with "
@@ -78,6 +80,8 @@ class Guarantees(Sequence[Guarantee]):
 
         A query that already has none keeps its own reason.
         """
+        if among is not None and not among.any():
+            return self
         held = np.array([each.kind != "none" for each in self._table])[self._codes]
         lost = held if among is None else held & among
         return self.where(lost, Guarantee("none", assumption=reason))
@@ -118,12 +122,12 @@ class Guarantees(Sequence[Guarantee]):
         table = []
         for count, code in zip(*np.divmod(cases, len(self._table)), strict=True):
             old = self._table[code]
-            event = old.conditional_on + also_given * (old.kind != "none")
+            event = old.conditional_on if old.kind == "none" else old.conditional_on + also_given
             table.append(replace(old, conditional_on=event, n_calibration=int(count), alpha=alpha))
         return Guarantees(table, codes)
 
     @property
-    def kind(self) -> Any:
+    def kind(self) -> NDArray[np.object_]:
         """Each query's kind of guarantee, as an array of strings."""
         return np.array([each.kind for each in self._table], dtype=object)[self._codes]
 
@@ -150,9 +154,15 @@ class Guarantees(Sequence[Guarantee]):
     def __len__(self) -> int:
         return len(self._codes)
 
-    def __getitem__(self, position: Any) -> Any:
+    @overload
+    def __getitem__(self, position: int | np.integer[Any]) -> Guarantee: ...
+
+    @overload
+    def __getitem__(self, position: slice | Ints | Bools) -> Guarantees: ...
+
+    def __getitem__(self, position: Any) -> Guarantee | Guarantees:
         codes = self._codes[position]
-        return Guarantees(self._table, codes) if np.ndim(codes) else self._table[codes]
+        return Guarantees(self._table, codes) if np.ndim(codes) else self._table[int(codes)]
 
     def __iter__(self) -> Iterator[Guarantee]:
         return map(self._table.__getitem__, self._codes.tolist())

@@ -16,7 +16,8 @@ from symconf.conformal._scores import Absolute, Forecast, Quantile, Score, argum
 from symconf.errors import InputError
 from symconf.utils import Bools, Floats, Ints
 
-_CHUNK = 1 << 15
+_CHUNK = 1 << 14  # queries at a time, so that the many passes over them stay in the cache
+_MODERATE = (1e-290, 1e290)  # between these, sums neither overflow nor lose bits
 _LARGEST = np.finfo(float).max
 _MAGNITUDE = np.int64(2**63 - 1)
 
@@ -35,6 +36,11 @@ def _invert(
     score: Any, thresholds: Floats, forecast: Forecast, offset: int
 ) -> tuple[Ints, Floats, Floats]:
     n = len(forecast)
+    if (
+        type(score) is Absolute
+        and (exact := _absolute(forecast.point, thresholds[:, 0])) is not None
+    ):
+        return np.arange(offset, offset + n), *exact
     limits = thresholds[:, 0] if thresholds.shape[1] == 1 else thresholds
     with np.errstate(over="ignore"):
         ends = score.invert(*arguments_for(score, limits, forecast))
@@ -77,6 +83,36 @@ def _invert(
     if not found.all():
         owner, low, high = owner[found], low[found], high[found]
     return _merge(owner + offset, low, high)
+
+
+def _absolute(point: Floats, threshold: Floats) -> tuple[Floats, Floats] | None:
+    """The ends for the commonest score, with no search; None in the cases that need one."""
+    if not len(point) or threshold.min() < _MODERATE[0]:
+        return None
+    if max(threshold.max(), point.max(), -point.min()) > _MODERATE[1]:
+        return None
+    # A difference rounds down to the threshold until halfway to the next float above it.
+    half = ((threshold.view(np.int64) + 1).view(np.float64) - threshold) / 2
+    low, high = _upper_end(-point, threshold, half), _upper_end(point, threshold, half)
+    return None if low is None or high is None else (0.0 - low, high)
+
+
+def _upper_end(point: Floats, threshold: Floats, half: Floats) -> Floats | None:
+    """The last float y with ``y - point <= threshold``, as floats compute that.
+
+    Knuth's two-sum recovers the rounding of ``point + threshold``. That gives the float nearest
+    to the true bound, and the end is that float or the one before.
+    """
+    total = point + threshold
+    part = total - point
+    nearest = total + (((point - (total - part)) + (threshold - part)) + half)
+    bits = nearest.view(np.int64)
+    upwards = (bits >> 63) | 1
+    end = bits - upwards * (nearest - point > threshold)
+    with np.errstate(invalid="ignore"):  # a step across zero gives NaN, which fails the check
+        inside = end.view(np.float64) - point <= threshold
+        last = (end + upwards).view(np.float64) - point > threshold
+    return end.view(np.float64) if (inside & last).all() else None
 
 
 def _guesses(

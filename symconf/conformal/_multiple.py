@@ -11,7 +11,7 @@ import numpy as np
 
 from symconf.conformal._alpha import Alphas, exact_alpha, for_each_alpha
 from symconf.conformal._guarantee import Guarantees
-from symconf.conformal._sets import PredictionSets
+from symconf.conformal._sets import Sets
 from symconf.errors import InputError
 from symconf.utils import Bools, Floats, as_floats, check_option, warn
 
@@ -19,10 +19,10 @@ from symconf.utils import Bools, Floats, as_floats, check_option, warn
 def sets_at(
     alpha: Alphas,
     claims: Guarantees,
-    build: Callable[[Fraction, Guarantees], PredictionSets],
+    build: Callable[[Fraction, Guarantees], Sets],
     *,
     simultaneous: bool = False,
-) -> Any:
+) -> Sets | list[Sets]:
     """What a ``predict`` method returns: sets at one miss rate, or a list for several.
 
     Simultaneous sets share alpha equally among the queries (Bonferroni).
@@ -61,6 +61,9 @@ def select(pvalues: Any, fdr: float = 0.1, *, method: str = "by") -> Selection:
         fdr: The expected share of false selections to allow.
         method: ``"by"`` (Benjamini-Yekutieli) holds under any dependence. ``"bh"``
             (Benjamini-Hochberg) selects more, but is not proven for arrays, and warns.
+
+    Returns:
+        Which queries are selected, and the claim made for them.
 
     >>> select([0.001, 0.04, 0.5, 0.9]).selected.tolist()
     [True, False, False, False]

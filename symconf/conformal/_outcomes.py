@@ -12,7 +12,7 @@ import numpy as np
 from symconf.conformal._functions import points_needed
 from symconf.conformal._guarantee import Guarantees
 from symconf.conformal._ranker import Ranker
-from symconf.conformal._sets import IntervalSets, LabelSets, PredictionSets, label_codes
+from symconf.conformal._sets import IntervalSets, LabelSets, Sets, label_codes
 from symconf.errors import InputError
 from symconf.utils import Bools, Floats, Ints, as_floats, warn
 
@@ -63,13 +63,13 @@ class Outcomes:
         """Whether ranks are taken class by class."""
         return self.classes is not None and self.class_conditional
 
-    def encode(self, y: Any, size: int) -> Any:
+    def encode(self, y: Any, size: int) -> Floats | Ints:
         """Candidate responses as floats, or as class numbers with -1 for an unknown label."""
         if self.classes is not None:
             return label_codes(y, self.classes, size)
         return as_floats(np.full(size, y) if np.ndim(y) == 0 else y, "y", size=size)
 
-    def candidates(self, y: Any, size: int) -> Any:
+    def candidates(self, y: Any, size: int) -> Floats | Ints:
         """`encode` for the values whose p-values a user asks for, who may mistype a label."""
         codes = self.encode(y, size)
         if self.classes is None or not (unknown := codes < 0).any():
@@ -100,7 +100,7 @@ class Outcomes:
         counts: Ints,
         claims: Guarantees,
         queries: Mapping[str, Any],
-    ) -> PredictionSets:
+    ) -> Sets:
         """Sets from their pieces, or their table of labels; warns of any with no guarantee."""
         event = " and its label is any chosen one of the known labels" if self.by_class else ""
         if self.classes is not None and not self.by_class:

@@ -23,6 +23,8 @@ from symconf.conformal._alpha import Alpha, exact_alpha
 from symconf.errors import InputError
 from symconf.utils import Bools, Floats, Ints, as_floats
 
+_LEAST_EXPONENT = -500  # a query's weight divided by a smaller unit could overflow
+
 
 def check_weights(weights: Any, name: str, size: int) -> Floats:
     """Finite, non-negative weights; a single number is repeated."""
@@ -173,8 +175,10 @@ class Ranker:
         least, most = (
             end.reduceat(self._weights, self._edges[:-2]) for end in (np.minimum, np.maximum)
         )
-        powers = np.ldexp(0.5, np.maximum(np.frexp(most)[1], -500))
-        return np.append(np.where((least == most) & (most > 1e-150), most, powers), 1.0)
+        powers = np.ldexp(0.5, np.maximum(np.frexp(most)[1], _LEAST_EXPONENT))
+        return np.append(
+            np.where((least == most) & (most > 2.0**_LEAST_EXPONENT), most, powers), 1.0
+        )
 
     @cached_property
     def _sums(self) -> Floats:

@@ -244,7 +244,7 @@ def as_score(score: str | Score) -> Score:
     """A score from its name, or the user's own once it is seen to follow the protocol."""
     if isinstance(score, str):
         if score == "conditional":
-            raise InputError("the conditional score needs WeightedConformal (--method weighted)")
+            raise InputError("the conditional score needs WeightedConformal")
         check_option(score, "score", _NAMED)
         return _NAMED[score]
     if isinstance(score, type) or not isinstance(score, Score):

@@ -5,14 +5,18 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symconf.conformal._guarantee import Guarantees
 from symconf.errors import InputError
 from symconf.groups import GroupAction, align
 from symconf.utils import Bools, Floats, Ints, as_floats
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,9 @@ class PredictionSets(ABC):
     """
 
     def __init__(self, prediction: Any, guarantee: Guarantees, queries: Mapping[str, Any]) -> None:
-        self.prediction, self.guarantee, self.queries = prediction, guarantee, queries
+        self.prediction: NDArray[Any] = prediction
+        self.guarantee = guarantee
+        self.queries = queries
 
     def __len__(self) -> int:
         return len(self.prediction)
@@ -47,7 +53,7 @@ class PredictionSets(ABC):
 
     @property
     @abstractmethod
-    def size(self) -> Any:
+    def size(self) -> Floats | Ints:
         """Each set's total length, or its number of labels."""
 
     @property
@@ -65,7 +71,14 @@ class PredictionSets(ABC):
         return align_queries(self.queries, y)
 
     def summary(self, y: Any) -> Summary:
-        """Coverage of the true values ``y``, and the sizes of the sets."""
+        """Coverage of the true values ``y``, and the sizes of the sets.
+
+        Args:
+            y: One value for each query, or a single one for all.
+
+        Returns:
+            The coverage, the mean finite size, and the numbers of infinite and empty sets.
+        """
         covered, finite = self.contains(y), self.size[np.isfinite(self.size)]
         return Summary(
             n_queries=len(self),
@@ -75,7 +88,7 @@ class PredictionSets(ABC):
             n_empty=int(self.is_empty.sum()),
         )
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> pd.DataFrame:
         """A pandas frame with one row for each query."""
         import pandas as pd
 
@@ -110,17 +123,19 @@ class IntervalSets(PredictionSets):
     ) -> None:
         """``pieces`` holds each interval's query, start and end, disjoint and in order."""
         super().__init__(np.clip(prediction, *bounds), guarantee, queries)
-        owner, low, high = (
-            pieces[0],
-            np.maximum(pieces[1], bounds[0]),
-            np.minimum(pieces[2], bounds[1]),
-        )
+        owner, low, high = pieces
+        if bounds != (-np.inf, np.inf):
+            low, high = np.maximum(low, bounds[0]), np.minimum(high, bounds[1])
         if not (kept := (low <= high) & (low < np.inf) & (high > -np.inf)).all():
             owner, low, high = owner[kept], low[kept], high[kept]
         self._owner, self._low, self._high = owner, low, high
-        self.lower, self.upper = np.full((2, len(self)), np.nan)
-        np.fmin.at(self.lower, owner, low)
-        np.fmax.at(self.upper, owner, high)
+        if len(owner) == len(self) and (owner[1:] > owner[:-1]).all():  # one interval each
+            self.lower: Floats = low.copy()
+            self.upper: Floats = high.copy()
+        else:
+            self.lower, self.upper = np.full((2, len(self)), np.nan)
+            np.fmin.at(self.lower, owner, low)
+            np.fmax.at(self.upper, owner, high)
 
     def __getitem__(self, query: int) -> list[tuple[float, float]]:
         query = range(len(self))[query]
@@ -133,7 +148,14 @@ class IntervalSets(PredictionSets):
         return np.asarray(np.bincount(self._owner[inside], minlength=len(self)) > 0)
 
     def distance(self, y: Any) -> Floats:
-        """How far each value lies from its set or, if that is empty, from the prediction."""
+        """How far each value lies from its set or, if that is empty, from the prediction.
+
+        Args:
+            y: One value for each query, or a single one for all.
+
+        Returns:
+            One distance for each query; 0 inside the set.
+        """
         values = as_floats(self._for_queries(y), "y", size=len(self))
         nearest = np.where(self.is_empty, np.abs(values - self.prediction), np.inf)
         own = values[self._owner]
@@ -208,11 +230,18 @@ class LabelSets(PredictionSets):
         return {"set": distinct[which.ravel()]}
 
 
+Sets: TypeAlias = IntervalSets | LabelSets
+
+
 def align_queries(queries: Mapping[str, Any], y: Any) -> Any:
     """Values for the queries; by label if the queries are points and ``y`` is indexed by them."""
-    if "point" not in queries or not hasattr(y, "iloc") or not len(y):
+    if not hasattr(y, "iloc") or not len(y) or "point" not in queries:
         return y
-    return align(GroupAction(list(queries["point"])).points, y, "y")
+    points = list(queries["point"])
+    numbered = all(isinstance(point, int) for point in points)
+    if numbered and points != sorted(points):
+        return y  # the rows came in an order of their own, and the index may just number them
+    return align(GroupAction(points).points, y, "y")
 
 
 def _each(y: Any, size: int) -> Any:

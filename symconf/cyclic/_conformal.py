@@ -2,60 +2,67 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
+import pandas as pd
 
-from symconf.conformal import (
-    Alphas,
-    Guarantee,
-    Guarantees,
-    Outcomes,
-    Scored,
-    encode_linear,
-    find_odd_feature,
-    is_frozen,
-    ready_made_claims,
-    sets_at,
-)
-from symconf.cyclic._gaps import LEVEL, Group, match_peers
+from symconf.conformal import Absolute, Guarantees, Score, sample_mask
+from symconf.cyclic._gaps import LEVEL, match_peers
 from symconf.cyclic._join import broken_join
-from symconf.cyclic._routes import FullRoute, SplitRoute
-from symconf.cyclic._series import Series
+from symconf.cyclic._smoother import BANDWIDTHS, Smoother, neighbour_means
+from symconf.engine import (
+    Answer,
+    Dataset,
+    FullAnswer,
+    Layout,
+    PeerGroup,
+    Route,
+    SplitFit,
+    SplitPlugin,
+    feature_frame,
+    find_odd_feature,
+    response_shape,
+)
 from symconf.errors import InputError
-from symconf.groups import Element
-from symconf.utils import Floats, RandomState, check_count, seed_from
+from symconf.groups import cyclic, dihedral, torus
+from symconf.learning import Task
+from symconf.utils import Floats, RandomState
 
-_ORDINARY = Guarantee(
-    "finite-sample",
-    "the position is sampled",
-    "the sequence and its sampling keep their law under rotation, and that the position is the "
-    "only query, fixed in advance, or was withheld from the sample at random",
+_GAP = (
+    "the position lies in a contiguous gap or a regular pattern, so it is no ordinary member of "
+    "the sample (if it was withheld at random, pass check_withheld=False)"
 )
-_GAP = Guarantee(
-    "none",
-    assumption="the position lies in a contiguous gap or a regular pattern, so it is no ordinary "
-    "member of the sample (if it was withheld at random, pass check_withheld=False)",
-)
-_UNSAMPLED = Guarantee("none", assumption="the position was not sampled, so no theorem ranks it")
 
 
-class CyclicConformal(BaseEstimator):  # type: ignore[misc]
+class CyclicConformal(SplitPlugin):
     """Prediction sets for the withheld positions of a cyclic sequence or a torus.
 
+    A position gets a finite-sample guarantee if the sequence keeps its law under rotation, and the
+    position was withheld at random or is the only query.
+
     Args:
-        estimator: None is a smoother of the neighbours, with exact full conformal sets. Anything
-            with ``fit`` and ``predict`` is trained on half of the labelled positions, from the
-            covariates and from means of the neighbours that train.
+        estimator: Anything with ``fit`` and ``predict``. It is trained on some of the labelled
+            positions, from the covariates and from means of the neighbours that train. None is a
+            smoother of the neighbours with exact full conformal sets; for labels, another score or
+            smoothing, it is boosted trees.
         reflect: Declare that reversing an axis keeps the law too. The sets are the same, and
             `symconf.verify` then checks the larger group.
-        bounds: The least and greatest possible response.
-        check_withheld: Give no guarantee to positions in gaps and regular patterns, or where the
-            two ends do not seem to join. False declares that the assumptions hold.
-        random_state: The seed of the split and of the estimator.
+        score: ``"absolute"``, ``"signed"``, ``"normalized"``, ``"quantile"``, ``"stretch"``,
+            ``"lac"``, ``"aps"``, or a `Score`. ``"auto"`` is LAC for labels and absolute for
+            numbers.
+        prefit: The estimator was fitted to other data. It receives the covariates alone, and every
+            labelled position calibrates.
+        train_size: The share of the labelled points that trains. ``"auto"`` calibrates on 15% of
+            them, but on at least 500 or half, whichever is fewer.
+        bounds: The least and greatest possible response, such as ``(0, None)``.
+        class_conditional: For labels, cover each class on its own, and not just on average.
+        smooth: Break ties at random. Coverage is then exactly 1 - alpha for a score with one tail.
+        check_withheld: Give no guarantee to positions in gaps and regular patterns, where the two
+            ends do not seem to join, or where a prefit model fits perfectly. False declares that
+            the assumptions hold.
+        random_state: The seed of everything random, an estimator's unset seeds included.
         n_jobs: The number of joblib workers. Results do not depend on it.
 
     >>> y = np.sin(np.arange(60) * np.pi / 30)
@@ -65,151 +72,183 @@ class CyclicConformal(BaseEstimator):  # type: ignore[misc]
     (True, True, 'finite-sample')
     """
 
-    _hidden = 0
+    assumption = "the sequence and its sampling keep their law under rotation"
+    noun = "position"
+    cross_fit = False  # a mean of the neighbours leaves the position itself out
 
     def __init__(
         self,
         estimator: Any = None,
         *,
         reflect: bool = False,
+        score: str | Score = "auto",
+        prefit: bool = False,
+        train_size: float | str = 0.5,
         bounds: tuple[float | None, float | None] | None = None,
+        class_conditional: bool = True,
+        smooth: bool = False,
         check_withheld: bool = True,
         random_state: RandomState = None,
         n_jobs: int | None = None,
     ) -> None:
-        self.estimator = estimator
         self.reflect = reflect
-        self.bounds = bounds
-        self.check_withheld = check_withheld
-        self.random_state = random_state
         self.n_jobs = n_jobs
+        super().__init__(
+            estimator,
+            score=score,
+            prefit=prefit,
+            train_size=train_size,
+            bounds=bounds,
+            class_conditional=class_conditional,
+            smooth=smooth,
+            check_withheld=check_withheld,
+            random_state=random_state,
+        )
 
-    def fit(self, y: Any, X: Any = None, *, sample: Any = None) -> Self:
-        """Read the sequence.
+    def fit(self, y: Any, X: Any = None, *, sample: Any = None) -> Self:  # type: ignore[override]
+        """Read the sequence, and fit the model.
 
         Args:
-            y: One response for each position, NaN at the queries. Several axes make a torus.
+            y: One response for each position, blank at the queries. Several axes make a torus.
             X: Covariates: a frame with a row for each position, or an array.
             sample: The sampled positions, or a mask of them; by default all that ``y`` does not
                 mask. Responses outside it are not used, and a query there has no guarantee.
+
+        Returns:
+            The fitted method itself.
         """
-        return self._fit(Series.read(y, X, sample, self.reflect))
-
-    def _fit(self, series: Series) -> Self:
-        outcomes, blank = Outcomes.numbers(self.bounds, series.y), np.isnan(series.y)
-        if not series.labelled.any():
-            raise InputError("y has no labelled position")
-        queries = np.flatnonzero(blank)
-        seed = seed_from(self.random_state)
-        withheld = (blank & series.sampled).reshape(series.shape)
-        sampled = series.sampled.reshape(series.shape)
-        groups, gap = match_peers(withheld, sampled, test=self.check_withheld)
-        unpromised = gap | (blank & ~series.sampled)
-        groups.append(Group(np.flatnonzero(unpromised), series.labelled))
-        claims = Guarantees.repeat(_ORDINARY, len(queries))
-        claims = claims.where(gap[queries], _GAP).where(~series.sampled[queries], _UNSAMPLED)
-        self._claims = _after_doubts(series, claims, seed) if self.check_withheld else claims
-        self._names = {"position": [series.action.points[k] for k in queries.tolist()]}
-        self._route: FullRoute | SplitRoute
-        if self.estimator is None:
-            self._route = FullRoute(series, outcomes, groups, unpromised, self.n_jobs)
-        else:
-            self._route = SplitRoute(series, outcomes, groups, self.estimator, seed, self._hidden)
-            if is_frozen(self.estimator):
-                perfect = self.check_withheld and self._route.fits_perfectly()
-                self._claims = ready_made_claims(self._claims, perfect=perfect)
-        self._series, self.action_ = series, series.action
-        return self
-
-    def predict(self, alpha: Alphas = 0.1, *, simultaneous: bool = False) -> Any:
-        """The `IntervalSets` of the queries, in order.
-
-        A sequence of alphas gives a list. With ``simultaneous``, all sets hold together.
-        """
-        route = self._fitted()
-        if not len(self._claims):
-            raise InputError("there is nothing to predict: y has no NaN")
-        return sets_at(
-            alpha,
-            self._claims,
-            lambda level, claims: route.sets(level, claims, self._names),
-            simultaneous=simultaneous,
+        data = self.read(X, y)
+        if isinstance(sample, np.ndarray | pd.Series) and sample.dtype == bool:
+            sample = np.ravel(sample)
+        return self.fit_dataset(
+            replace(data, sampled=data.sampled & sample_mask(data.action, sample))
         )
-
-    def pvalues(self, y: Any) -> Floats:
-        """The p-value of one candidate response for each query."""
-        route = self._fitted()
-        self._claims.warn_if_none()
-        return route.pvalues(y)
 
     def anomaly_pvalues(self) -> Floats:
-        """Each labelled position's leave-one-out p-value, in the shape of ``y``.
+        """Each labelled position's leave-one-out p-value.
 
-        It is NaN at queries and, with an estimator, at training positions. Each is valid for a
-        position chosen in advance. Being ranks, at most a share alpha of them is alpha or less.
+        Each is valid for a position chosen in advance. Being ranks, at most a share alpha of them
+        is alpha or less.
+
+        Returns:
+            An array in the shape of ``y``; NaN at queries and at training positions.
         """
-        route, series = self._fitted(), self._series
-        pvalues = np.full(len(series.y), np.nan)
-        pvalues[route.ranked] = list(
-            Scored(series.action, route.scores(), route.ranked).pvalues().values()
+        scored = self.labelled_scores()
+        pvalues = np.full(len(scored.sample), np.nan)
+        pvalues[scored.sample] = list(scored.pvalues().values())
+        return pvalues.reshape(self.fitted_data().shape)
+
+    # What this plugin tells the engine.
+
+    def layout(self, X: Any, shape: tuple[int, ...]) -> Layout:
+        if np.prod(shape) < 2:
+            raise InputError(f"y needs at least two positions, but has shape {shape}")
+        if len(shape) > 1:
+            return Layout(torus(shape, reflect=self.reflect))
+        return Layout(dihedral(shape[0]) if self.reflect else cyclic(shape[0]))
+
+    def features(self, X: pd.DataFrame, known: Floats) -> pd.DataFrame:
+        if self.prefit:
+            return X
+        trains = ~np.isnan(known.ravel())
+        if not trains.any():
+            raise InputError("an estimator needs at least two labelled positions")
+        if self.classes_ is None:
+            series = {"neighbor_mean": known.ravel()}
+        else:
+            series = {
+                f"neighbor_class_{k}_share": 1.0 * (known.ravel() == k)
+                for k in range(1, len(self.classes_))
+            }
+        means = {}
+        for name, values in series.items():
+            centre = np.sort(values[trains]).mean()
+            centred = np.where(trains, values - centre, 0.0)[None]
+            for k, bandwidth in enumerate(BANDWIDTHS):
+                means[f"{name}_{k}"] = (
+                    centre + neighbour_means(centred, trains, known.shape, bandwidth)[0]
+                )
+        if taken := [name for name in means if name in X]:
+            raise InputError(f"rename the covariate {taken[0]!r}: that name is taken")
+        return X.assign(**means)
+
+    def read(self, X: Any, y: Any) -> Dataset:
+        """The rows are the positions, in order, whatever index they have."""
+        layout = self.layout(X, response_shape(y))
+        if isinstance(y, pd.Series):
+            layout = replace(layout, points=np.arange(len(y)))
+        data = Dataset.of(X, y, layout)
+        frame = feature_frame(data.X, data.shape)
+        if not self.prefit and not hasattr(X, "columns"):
+            frame = frame.set_axis([f"x{k}" for k in range(frame.shape[1])], axis=1)
+        return replace(data, X=frame)
+
+    def complete(self, data: Any) -> Dataset:
+        """A check takes ``y``, or a tuple ``(y, X)``; masked entries are not sampled."""
+        if not isinstance(data, Dataset):
+            y, X = data if isinstance(data, tuple) else (data, None)
+            data = self.read(X, y)
+        return super().complete(data)
+
+    def task(self, data: Dataset) -> Task:
+        """With the defaults, zeros and ones are numbers, and so are booleans."""
+        y, score = data.y, self.score
+        if score == "auto" and not hasattr(self.estimator, "predict_proba"):
+            if pd.api.types.infer_dtype(y.dropna().to_numpy()) == "boolean":
+                y = y.astype(float)
+            if self.estimator is None and y.dtype == float:
+                score = "absolute"
+        return Task.read(
+            y,
+            self.estimator,
+            score,
+            prefit=self.prefit,
+            class_conditional=self.class_conditional,
+            bounds=self.bounds,
         )
-        return pvalues.reshape(series.shape)
 
-    def _fitted(self) -> FullRoute | SplitRoute:
-        if not hasattr(self, "action_"):
-            raise InputError("this CyclicConformal is not fitted yet; call fit first")
-        return self._route
-
-    # The plugin protocol. Its data are y, or a tuple (y, X); masked entries are not sampled.
-
-    def _read(self, data: Any) -> Series:
-        if isinstance(data, Series):
-            return data
-        y, X = data if isinstance(data, tuple) else (data, None)
-        return Series.read(y, X, None, self.reflect)
-
-    def scored(self, data: Any) -> Scored:
-        """The action, sample and scores that this method ranks, for complete data."""
-        if self.estimator is not None:
-            check_count(self.random_state, "to check a method, its random_state")
-        model, series = copy.copy(self), self._read(data)
-        model._hidden = 1
-        route = model._fit(series)._route
-        return Scored(series.action, route.scores(), route.ranked)
-
-    def relabel(self, data: Any, element: Element) -> Any:
-        """The data, rotated; a position takes its share of the seeded randomness along."""
-        return self._read(data).moved(element)
-
-    def hold_out(self, data: Any, point: Any) -> tuple[Any, float]:
-        """A copy fitted with ``point`` as its only query, and the hidden response."""
-        series = self._read(data)
-        y, at = (
-            np.where(series.labelled, series.y, series.y[series.labelled][0]),
-            series.action.points.index(point),
+    def solve(
+        self, data: Dataset, task: Task, seed: int, hidden: int
+    ) -> tuple[Answer, Route | SplitFit]:
+        if not data.labelled.any():
+            raise InputError("y has no labelled position")
+        withheld = (data.queried & data.sampled).reshape(data.shape)
+        groups, gap = match_peers(
+            withheld, data.sampled.reshape(data.shape), test=self.check_withheld
         )
-        y[at] = np.nan
-        model = copy.copy(self)
-        model.check_withheld = False  # every position is hidden in turn
-        return model._fit(replace(series, y=y, sampled=series.labelled)), float(series.y[at])
+        unpromised = gap | (data.queried & ~data.sampled)
+        groups.append(PeerGroup(np.flatnonzero(unpromised), data.labelled))
+        claims = self.claims(data).doubted(_GAP, gap[data.queries])
+        if self.check_withheld:
+            claims = _after_doubts(data, task, claims, seed)
+        if self.estimator is None and task.score == Absolute() and not (self.smooth or self.prefit):
+            smoother = Smoother(data, task.y, groups, unpromised)
+            smoother.check_work(len(data.queries), whole_sets=True)
+            return FullAnswer(
+                claims, data.names(self.noun), smoother, task, data.queries, self.n_jobs
+            ), smoother
+        fit, _ = self.fit_split(data, task, seed, hidden)
+        return self.split_answer(data, fit, claims, groups), fit
+
+    def answer(self) -> Answer:
+        if not len(self.fitted_data().queries):
+            raise InputError("there is nothing to predict: y has no NaN")
+        return super().answer()
 
 
-def _after_doubts(series: Series, claims: Guarantees, seed: int) -> Guarantees:
+def _after_doubts(data: Dataset, task: Task, claims: Guarantees, seed: int) -> Guarantees:
     """No guarantee if the ends do not join, or if the covariates tell which positions are blank."""
-    known = np.where(series.labelled, series.y, np.nan).reshape(series.shape)
-    if (axis := broken_join(known)) is not None:
+    known = np.where(data.labelled, task.y, np.nan).reshape(data.shape)
+    if task.outcomes.classes is None and (axis := broken_join(known)) is not None:
         where = f" of axis {axis}" if known.ndim > 1 else ""
         return claims.doubted(
             f"the jump where the two ends{where} join is an outlier, so the sequence does not seem "
             "to wrap round (if it does, pass check_withheld=False)"
         )
-    design = encode_linear(series.X, series.sampled)[series.sampled]
-    features = {str(k): column for k, column in enumerate(design.T)}
-    blank = np.isnan(series.y[series.sampled])
-    orbits = series.action.orbit_ids()[series.sampled]
-    if find_odd_feature(features, blank, orbits, LEVEL, np.random.default_rng(seed)) is not None:
+    rng = np.random.default_rng(seed)
+    if name := find_odd_feature(data.X.take, data.sampled, data.queried, data.orbits, LEVEL, rng):
         return claims.doubted(
             "the blank positions were not withheld at random: they differ from the labelled ones "
-            "in their covariates (if they were, pass check_withheld=False)"
+            f"in {name} (if they were, pass check_withheld=False)"
         )
     return claims

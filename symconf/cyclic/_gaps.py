@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
 
+from symconf.engine import PeerGroup
 from symconf.utils import Bools, Ints
 
 LEVEL = 1e-3 / 4  # runs, spacing, neighbours and covariates share one false alarm in 1,000
@@ -50,9 +50,9 @@ def not_at_random(withheld: Bools, sampled: Bools) -> Bools:
         return np.asarray(gap)
     # The count of neighbours varies less than a Poisson count does, so this errs towards silence.
     chance, count = stats.poisson(_adjacent(among) * m * (m - 1) / (n * (n - 1))), _adjacent(rest)
-    even = len(set(np.diff(np.flatnonzero(rest[among])))) == 1 and n * n / m <= LEVEL * math.comb(
-        n, min(m, n - m, 20)
-    )
+    # There are at most n * n / m evenly spaced patterns; the cap keeps the binomial quick.
+    rare = n * n / m <= LEVEL * math.comb(n, min(m, n - m, 20))
+    even = rare and len(set(np.diff(np.flatnonzero(rest[among])))) == 1
     clumped = 2 * min(chance.cdf(count), chance.sf(count - 1)) <= LEVEL
     return withheld if even or clumped else np.asarray(gap)
 
@@ -63,15 +63,7 @@ def _beside(present: Bools) -> Bools:
     return np.asarray(np.any(shifts, axis=0))
 
 
-@dataclass(frozen=True)
-class Group:
-    """Queries, as positions, and the labelled positions that they are ranked among."""
-
-    queries: Ints
-    peers: Bools
-
-
-def match_peers(withheld: Bools, sampled: Bools, *, test: bool) -> tuple[list[Group], Bools]:
+def match_peers(withheld: Bools, sampled: Bools, *, test: bool) -> tuple[list[PeerGroup], Bools]:
     """The withheld positions with their peers, and those that nothing calibrates; all flattened.
 
     A few short gaps are too likely under random withholding for any test to find them. So while
@@ -86,7 +78,7 @@ def match_peers(withheld: Bools, sampled: Bools, *, test: bool) -> tuple[list[Gr
     ordinary = np.flatnonzero(withheld & ~gap)
     peers = labelled & ~_beside(gap)
     if not test or not 1 < len(ordinary) <= min(_FEW, sampled.sum() / 4):
-        return [Group(ordinary, peers.ravel())], gap.ravel()
+        return [PeerGroup(ordinary, peers.ravel())], gap.ravel()
     groups, uncovered = [], gap.ravel().copy()
     for query in ordinary:
         others = withheld.copy()
@@ -96,11 +88,13 @@ def match_peers(withheld: Bools, sampled: Bools, *, test: bool) -> tuple[list[Gr
         if beside.flat[query] and alike.sum() < _FEWEST_PEERS:
             uncovered[query] = True
         else:
-            groups.append(Group(np.array([query]), alike))
+            groups.append(PeerGroup(np.array([query]), alike))
     return groups, uncovered
 
 
-def _match_among_sampled(withheld: Bools, sampled: Bools, test: bool) -> tuple[list[Group], Bools]:
+def _match_among_sampled(
+    withheld: Bools, sampled: Bools, test: bool
+) -> tuple[list[PeerGroup], Bools]:
     """On a ring with holes, a position's neighbours are the next sampled ones."""
     positions = np.flatnonzero(sampled)
 
@@ -108,6 +102,6 @@ def _match_among_sampled(withheld: Bools, sampled: Bools, test: bool) -> tuple[l
         return np.bincount(positions[chosen], minlength=len(sampled)) > 0
 
     groups, uncovered = match_peers(withheld[sampled], sampled[sampled], test=test)
-    return [Group(positions[each.queries], spread(each.peers)) for each in groups], spread(
+    return [PeerGroup(positions[each.queries], spread(each.peers)) for each in groups], spread(
         uncovered
     )

@@ -15,9 +15,12 @@ import numpy as np
 from scipy import ndimage
 
 from symconf.conformal import AffineResiduals, encode_linear, merge_ties
-from symconf.cyclic._series import Series
-from symconf.utils import Bools, Floats
+from symconf.engine import Dataset, PeerGroup, Ranking
+from symconf.errors import LimitError
+from symconf.utils import Bools, Floats, Ints
 
+MAX_WORK = 200_000_000
+_ROUNDING = 1e-11  # residuals this close, relative to the largest response, count as tied
 BANDWIDTHS = (0.3, 1.0, 3.0, 9.0)
 _SHRINKAGES = (0.4, 0.7, 1.0)
 
@@ -37,15 +40,44 @@ def neighbour_means(
 
 
 class Smoother:
-    """Residuals of every competing model, for any sample."""
+    """The engine's `Route` for this model: residuals of every competing model, for any sample.
 
-    def __init__(self, series: Series) -> None:
-        self._series = series
-        self._design = encode_linear(series.X, series.sampled)
-        known = series.y[series.labelled]
-        self.centre = float(np.median(known)) if len(known) else 0.0
-        self._y = np.where(series.labelled, series.y - self.centre, 0.0)
-        self._tolerance = 1e-11 * float(np.abs(self._y).max())
+    Args:
+        data: The sequence, with a frame of covariates.
+        y: Its responses.
+        groups: The queries, with their peers.
+        unpromised: The queries without a guarantee. In a gap the neighbours are unknown, so the
+            model without them is the fairer guide.
+    """
+
+    def __init__(
+        self, data: Dataset, y: Floats, groups: list[PeerGroup], unpromised: Bools
+    ) -> None:
+        self._data = data
+        self._peers = {query: group.peers for group in groups for query in group.queries.tolist()}
+        self._unpromised = unpromised
+        self._design = encode_linear(data.X, data.sampled)
+        self._centre = float(np.median(y[data.labelled]))
+        self._y = np.where(data.labelled, y - self._centre, 0.0)
+        self._tolerance = _ROUNDING * float(np.abs(self._y).max())
+
+    def check_work(self, n_queries: int, *, whole_sets: bool) -> None:
+        if n_queries * len(self._y) > MAX_WORK:
+            raise LimitError(
+                f"the built-in model takes time in proportion to positions x queries, which is "
+                f"limited to {MAX_WORK:,}; pass an estimator, which is fitted only once"
+            )
+
+    def peers(self, query: int) -> Ints:
+        orbits = self._data.orbits
+        return np.flatnonzero(self._peers[query] & (orbits == orbits[query]))
+
+    def pvalue(self, query: int, y: float) -> float:
+        return self.with_query(query).pvalue(y)
+
+    def accepted(self, query: int, alpha: Fraction) -> tuple[float, list[tuple[float, float]]]:
+        candidates = self.with_query(query)
+        return candidates.prediction, candidates.accepted(alpha)
 
     def _residuals(self, values: Floats, present: Bools, neighbours: bool) -> Floats:
         """By model, row of ``values`` and position."""
@@ -57,26 +89,32 @@ class Smoother:
         )
         models = [plain]
         for bandwidth in BANDWIDTHS if neighbours else ():
-            means = neighbour_means(plain, present, self._series.shape, bandwidth)
+            means = neighbour_means(plain, present, self._data.shape, bandwidth)
             models += [plain - shrinkage * means for shrinkage in _SHRINKAGES]
         return np.array(models)
 
-    def scores(self) -> Floats:
+    def ranking(self) -> Ranking:
         """Each labelled position's absolute residual, under the best model for all of them."""
-        present = self._series.labelled
-        residuals = self._residuals(self._y[None], present, True)[:, 0] * present
+        present = self._data.labelled
+        residuals = self._residuals(self._y[None], present, neighbours=True)[:, 0, present]
         scores = np.abs(residuals[_best((residuals**2).sum(axis=1))])
-        return merge_ties(scores, self._tolerance / 2)
+        rows = np.flatnonzero(present)
+        return Ranking(rows, merge_ties(scores, self._tolerance / 2), np.zeros_like(rows))
 
-    def with_query(self, query: int, neighbours: bool, peers: Bools) -> Candidates:
-        present, unit = self._series.labelled, np.arange(len(self._y)) == query
-        residuals = self._residuals(np.array([self._y, unit]), present | unit, neighbours)
+    def with_query(self, query: int) -> Candidates:
+        present = self._data.labelled
+        unit = np.arange(len(self._y)) == query
+        residuals = self._residuals(
+            np.array([self._y, unit]), present | unit, not self._unpromised[query]
+        )
         order = np.append(np.flatnonzero(present), query)
+        ranked = unit.copy()
+        ranked[self.peers(query)] = True
         return Candidates(
             residuals[:, 0, order],
             residuals[:, 1, order],
-            (peers | unit)[order],
-            self.centre,
+            ranked[order],
+            self._centre,
             self._tolerance,
         )
 

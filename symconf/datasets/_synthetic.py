@@ -84,6 +84,9 @@ def dyadic_regression(
             covariate.
         random_state: The seed.
 
+    Returns:
+        The sampled pairs, the missing ones with their responses, and the sampling probabilities.
+
     >>> dyadic_regression(30, case="asymmetric", random_state=0).data.directed
     True
     """
@@ -123,6 +126,14 @@ def study_bias(n: int = 500, *, rho: float = 0.15, random_state: RandomState = N
     ``min(rho (0.25 + 1.5 u_i)(0.25 + 1.5 u_j), 0.95)``, and its response is
     ``x_i + x_j + (0.2 + 3 (1 - u_i)(1 - u_j)) N(0, 1)``.
 
+    Args:
+        n: The number of nodes.
+        rho: The factor on the sampling probabilities.
+        random_state: The seed.
+
+    Returns:
+        The sampled pairs, the missing ones with their responses, and the sampling probabilities.
+
     >>> simulated = study_bias(50, random_state=0)
     >>> len(simulated.data) + len(simulated.missing)
     1225
@@ -137,6 +148,14 @@ def study_bias(n: int = 500, *, rho: float = 0.15, random_state: RandomState = N
 
 def sparse_network(n: int, n_pairs: int, *, random_state: RandomState = None) -> DyadicData:
     """A large undirected network with uneven degrees, node effects and two latent factors.
+
+    Args:
+        n: The number of nodes.
+        n_pairs: The number of sampled pairs.
+        random_state: The seed.
+
+    Returns:
+        The network, with every pair labelled.
 
     >>> len(sparse_network(1000, 5000, random_state=0))
     5000

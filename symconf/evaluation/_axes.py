@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from symconf.errors import InputError
+from symconf.utils import need_extra
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MISS, SET = "#d55e00", "#0072b2"
 
 
-def need_matplotlib() -> None:
-    try:
-        import matplotlib  # noqa: F401
-    except ImportError:
-        raise InputError("plots need symconf's plot extra: pip install matplotlib") from None
-
-
-def axes(ax: Any, **options: Any) -> Any:
+def axes(ax: Axes | None, **options: Any) -> Axes:
     """The caller's axes, or those of a new pyplot figure."""
     if ax is not None:
         return ax
-    need_matplotlib()
+    need_extra("matplotlib", "plot", "plotting")
     from matplotlib import pyplot
 
-    return pyplot.subplots(layout="constrained", subplot_kw=options)[1]
+    fresh: Axes = pyplot.subplots(layout="constrained", subplot_kw=options)[1]
+    return fresh
 
 
 def plain(text: object) -> str:

@@ -42,6 +42,9 @@ def evaluate(
         random_state: The seed of the hold-outs, and of the methods that have none.
         n_jobs: The number of joblib workers. Results do not depend on it.
 
+    Returns:
+        The tables of coverage and width, and the record of every hidden pair.
+
     >>> import symconf as sc
     >>> report = evaluate(sc.datasets.les_miserables(), n_repeats=2, random_state=0)
     >>> report.table[["method", "queries"]]

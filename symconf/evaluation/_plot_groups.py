@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,11 +11,22 @@ from symconf.evaluation._axes import MISS, SET, axes, plain
 from symconf.groups import GroupAction, orbital_graph
 from symconf.verify import Law
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 MAX_POINTS = 200
 
 
-def plot_law(law: Law, *, ax: Any = None) -> Any:
-    """An exact law against the diagonal; wherever it rises above, sets under-cover."""
+def plot_law(law: Law, *, ax: Axes | None = None) -> Axes:
+    """An exact law against the diagonal; wherever it rises above, sets under-cover.
+
+    Args:
+        law: The law of a p-value.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     ax = axes(ax)
     t, mass = (np.array([0, *values, 1], dtype=float) for values in (law.cdf, law.cdf.values()))
     over = np.array([False, *(p > level for level, p in law.cdf.items()), False])
@@ -32,7 +43,7 @@ def _check_size(action: GroupAction) -> None:
         raise LimitError(f"up to {MAX_POINTS} points can be drawn; restrict() the action to fewer")
 
 
-def _draw(action: GroupAction, graph: Any, order: Any, ax: Any, **edge_style: Any) -> Any:
+def _draw(action: GroupAction, graph: Any, order: Any, ax: Any, **edge_style: Any) -> Axes:
     import networkx as nx
 
     ax, points = axes(ax), list(action.points)
@@ -52,8 +63,16 @@ def _draw(action: GroupAction, graph: Any, order: Any, ax: Any, **edge_style: An
     return ax
 
 
-def plot_orbits(action: GroupAction, *, ax: Any = None) -> Any:
-    """The points, coloured and grouped by orbit, with an arrow for each move of a generator."""
+def plot_orbits(action: GroupAction, *, ax: Axes | None = None) -> Axes:
+    """The points, coloured and grouped by orbit, with an arrow for each move of a generator.
+
+    Args:
+        action: The group.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     import networkx as nx
 
     _check_size(action)
@@ -64,8 +83,17 @@ def plot_orbits(action: GroupAction, *, ax: Any = None) -> Any:
     return _draw(action, graph, order, ax, edge_color="grey", connectionstyle="arc3,rad=-0.15")
 
 
-def plot_orbital_graph(action: GroupAction, orbital: Any, *, ax: Any = None) -> Any:
-    """An orbital, given whole or by one pair, as a graph; it has arrows unless self-paired."""
+def plot_orbital_graph(action: GroupAction, orbital: Any, *, ax: Axes | None = None) -> Axes:
+    """An orbital, given whole or by one pair, as a graph; it has arrows unless self-paired.
+
+    Args:
+        action: The group.
+        orbital: An orbital, or one ordered pair of it.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     _check_size(action)
     graph = orbital_graph(action, orbital)
     graph = graph.to_undirected() if graph.has_edge(*next(iter(graph.edges))[::-1]) else graph

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from symconf.errors import InputError, LimitError
 from symconf.evaluation._axes import MISS, SET, axes, plain
 from symconf.evaluation._report import Evaluation
 from symconf.utils import Floats, as_floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MAX_SIDE = 3_000
 
@@ -49,8 +52,17 @@ def _bars(ax: Any, sets: IntervalSets, at: Floats, span: tuple[float, float], wi
     ax.set_ylim(span)
 
 
-def plot_sets(sets: IntervalSets, y: Any = None, *, ax: Any = None) -> Any:
-    """Each set as a bar, in the order of the predictions, with the true values if given."""
+def plot_sets(sets: IntervalSets, y: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Each set as a bar, in the order of the predictions, with the true values if given.
+
+    Args:
+        sets: What `predict` gave for numbers.
+        y: The true responses.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     _need(sets)
     ax, order = axes(ax), np.argsort(sets.prediction)
     at, truth = np.argsort(order) + 0.0, [] if y is None else [as_floats(y, "y", size=len(sets))]
@@ -72,8 +84,16 @@ def plot_sets(sets: IntervalSets, y: Any = None, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_widths(sets: IntervalSets, *, ax: Any = None) -> Any:
-    """The widths as a matrix of sources and targets, narrowest first. Infinite ones are red."""
+def plot_widths(sets: IntervalSets, *, ax: Axes | None = None) -> Axes:
+    """The widths as a matrix of sources and targets, narrowest first. Infinite ones are red.
+
+    Args:
+        sets: What `predict` gave for the pairs of a network.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     _need(sets, "source", "target")
     (rows, sources), (columns, targets) = (
         pd.factorize(sets.queries[end]) for end in ("source", "target")
@@ -108,8 +128,17 @@ def plot_widths(sets: IntervalSets, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_cycle(sets: IntervalSets, y: Any, *, ax: Any = None) -> Any:
-    """A cyclic sequence ``y`` (NaN at the queries) round a circle, with the sets as a band."""
+def plot_cycle(sets: IntervalSets, y: Any, *, ax: Axes | None = None) -> Axes:
+    """A cyclic sequence ``y`` (NaN at the queries) round a circle, with the sets as a band.
+
+    Args:
+        sets: What `CyclicConformal.predict` gave.
+        y: The sequence that it was fitted to.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     _need(sets)
     values = as_floats(y, "y", allow_nan=True)
     if (blank := np.isnan(values)).sum() != len(sets):
@@ -132,8 +161,16 @@ def plot_cycle(sets: IntervalSets, y: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_coverage(evaluation: Evaluation, *, ax: Any = None) -> Any:
-    """Each method's coverage against the nominal level, which should be at least the diagonal."""
+def plot_coverage(evaluation: Evaluation, *, ax: Axes | None = None) -> Axes:
+    """Each method's coverage against the nominal level, which should be at least the diagonal.
+
+    Args:
+        evaluation: What `evaluate` gave.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     ax, levels = axes(ax), np.linspace(0.5, 0.995, 100)
     ax.plot([0.5, 1], [0.5, 1], color="grey", lw=0.8)
     for name, rows in evaluation.records.groupby("method", sort=False):
@@ -144,8 +181,16 @@ def plot_coverage(evaluation: Evaluation, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_breakdown(evaluation: Evaluation, *, ax: Any = None) -> Any:
-    """Coverage in each group of the breakdown, with two standard errors to either side."""
+def plot_breakdown(evaluation: Evaluation, *, ax: Axes | None = None) -> Axes:
+    """Coverage in each group of the breakdown, with two standard errors to either side.
+
+    Args:
+        evaluation: What `evaluate` gave.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     ax, table = axes(ax), evaluation.breakdown
     # Each method has its own bins, which are matched by their numbers.
     binned = table["group"].str.fullmatch(r"\d: \S+ to \S+")

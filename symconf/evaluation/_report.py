@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symconf.evaluation._errors import mean_and_error
+from symconf.evaluation._standard_errors import mean_and_error
 
 CAVEAT = (
     "These figures come from labelled pairs held out at random. They show nothing about missing "

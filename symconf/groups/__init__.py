@@ -3,7 +3,7 @@
 from symconf.groups._action import GroupAction
 from symconf.groups._align import align
 from symconf.groups._automorphisms import automorphisms
-from symconf.groups._build import from_cycles, from_sympy, generated_on
+from symconf.groups._build import from_cycles, from_sympy, generated_on, read_point
 from symconf.groups._element import Element
 from symconf.groups._orbitals import exchange_family, orbital_graph, transposed_orbital
 from symconf.groups._points import Points
@@ -27,6 +27,7 @@ __all__ = [
     "generated_on",
     "grid",
     "orbital_graph",
+    "read_point",
     "symmetric",
     "symmetric_product",
     "torus",

@@ -1,14 +1,15 @@
 """`GroupAction`: the one interface to every group, and its general algorithms.
 
-Subclasses replace the underscored hooks with closed forms; the public methods stay here.
+Subclasses replace the underscored hooks with closed forms; the public methods stay here. `Induced`
+is here too, since every action makes one and it is an action itself.
 """
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from symconf.groups._element import Element, read_images
 from symconf.groups._points import Labels, Orbit, Points, as_points
 from symconf.groups._tuples import Arrangements, Cells, Composite, Subsets
 from symconf.utils import Ints, Keys, RandomState, check_count, mix_keys, seed_from
+
+if TYPE_CHECKING:
+    from sympy.combinatorics import PermutationGroup
 
 MAX_ELEMENTS = 1_000_000
 MAX_CHAIN_DEGREE = 5_000
@@ -62,8 +66,18 @@ class GroupAction:
         """For each point (by default all), the position of the first point of its orbit.
 
         An action on tuples of counted points also takes an integer array, one tuple a row.
+
+        Args:
+            points: The points to ask about.
+
+        Returns:
+            One id for each point; equal ids mean one orbit.
         """
         return self._ids(self.points.positions(points))
+
+    def orbit_ids_at(self, positions: Ints) -> Ints:
+        """`orbit_ids` for points that are given by their positions in `points`."""
+        return self._ids(positions)
 
     def orbits(self) -> list[Points]:
         """The orbits, each in the order of `points`, and ordered by their first points."""
@@ -73,7 +87,14 @@ class GroupAction:
         return [Orbit(self.points, self._ids, first, members) for first, members in orbits]
 
     def orbit(self, point: Any) -> Points:
-        """The points that some element carries ``point`` to."""
+        """The points that some element carries ``point`` to.
+
+        Args:
+            point: One of the points.
+
+        Returns:
+            Its orbit, in the order of `points`.
+        """
         if self.is_transitive() and self.points.index(point) >= 0:
             return self.points
         first = int(self.orbit_ids([point])[0])
@@ -82,6 +103,11 @@ class GroupAction:
     def is_transitive(self) -> bool:
         """Whether there is a single orbit."""
         return self._outsider() is None
+
+    @property
+    def exchangeable_within_orbits(self) -> bool:
+        """Whether the group is known to hold every permutation within its orbits."""
+        return False
 
     def check_transitive(self) -> None:
         """Raise an error that names two points which no element connects, if there are any."""
@@ -92,11 +118,25 @@ class GroupAction:
             )
 
     def stabilizer(self, point: Any) -> GroupAction:
-        """The subgroup that fixes ``point``, acting on the same points."""
+        """The subgroup that fixes ``point``, acting on the same points.
+
+        Args:
+            point: One of the points.
+
+        Returns:
+            The subgroup's action.
+        """
         return self._stabilizer(self.points.index(point))
 
     def suborbits(self, point: Any) -> list[Points]:
-        """The orbits of the stabiliser of ``point``."""
+        """The orbits of the stabiliser of ``point``.
+
+        Args:
+            point: One of the points.
+
+        Returns:
+            The sets of points that lie to it in the same way; one of them is the point alone.
+        """
         return self.stabilizer(point).orbits()
 
     def orbitals(self) -> list[Points]:
@@ -148,11 +188,25 @@ class GroupAction:
         return self._has(read_images(self.points, permutation, "the permutation"))
 
     def random_element(self, *, random_state: RandomState = None) -> Element:
-        """A uniformly drawn element."""
+        """A uniformly drawn element.
+
+        Args:
+            random_state: The seed.
+
+        Returns:
+            The element.
+        """
         return self._element(self._draw(np.random.default_rng(seed_from(random_state))))
 
     def elements(self, *, limit: int = MAX_ELEMENTS) -> Iterator[Element]:
-        """Every element once. A group of more than ``limit`` elements is refused."""
+        """Every element once. A group of more than ``limit`` elements is refused.
+
+        Args:
+            limit: The most elements to list.
+
+        Returns:
+            An iterator over them.
+        """
         if self.order() > limit:
             raise LimitError(
                 f"the group has more than {limit:,} elements, too many to list; "
@@ -161,7 +215,15 @@ class GroupAction:
         return map(self._element, self._enumerate())
 
     def transporter(self, start: Any, end: Any) -> Element:
-        """An element that carries ``start`` to ``end``."""
+        """An element that carries ``start`` to ``end``.
+
+        Args:
+            start: A point.
+            end: A point of the same orbit.
+
+        Returns:
+            An element g with ``g(start) == end``.
+        """
         first, second = self.orbit_ids([start, end])
         if first != second:
             raise InputError(f"no element carries {start!r} to {end!r}: their orbits differ")
@@ -170,29 +232,59 @@ class GroupAction:
     # Other actions of the same group
 
     def on_pairs(self, *, directed: bool = False, self_pairs: bool = False) -> GroupAction:
-        """The induced action on unordered or ordered pairs, in lexicographic order."""
+        """The induced action on unordered or ordered pairs, in lexicographic order.
+
+        Args:
+            directed: Whether (a, b) and (b, a) are two pairs.
+            self_pairs: Whether (a, a) is a pair.
+
+        Returns:
+            The same group, acting on those pairs.
+        """
         if directed:
             return self.on_tuples(2, distinct=not self_pairs)
         return self._induce(Subsets(self.points, 2, repeats=self_pairs), "unordered pairs")
 
     def on_subsets(self, k: int) -> GroupAction:
-        """The induced action on subsets of ``k`` points (hyperedges), written as tuples."""
+        """The induced action on subsets of ``k`` points (hyperedges), written as tuples.
+
+        Args:
+            k: The size of a subset.
+
+        Returns:
+            The same group, acting on those subsets.
+        """
         return self._induce(Subsets(self.points, check_count(k, "k", 1)), f"{k}-subsets")
 
     def on_tuples(self, k: int, *, distinct: bool = True) -> GroupAction:
-        """The induced action on ordered ``k``-tuples (the entries of a tensor)."""
+        """The induced action on ordered ``k``-tuples (the entries of a tensor).
+
+        Args:
+            k: The length of a tuple.
+            distinct: Whether its members must differ.
+
+        Returns:
+            The same group, acting on those tuples.
+        """
         check_count(k, "k", 1)
         tuples = Arrangements(self.points, k) if distinct else Cells([self.points] * k)
         return self._induce(tuples, "ordered pairs" if k == 2 else f"{k}-tuples")
 
     def restrict(self, points: Iterable[Any]) -> GroupAction:
-        """The elements that map ``points`` onto themselves, acting on those points alone."""
+        """The elements that map ``points`` onto themselves, acting on those points alone.
+
+        Args:
+            points: Some of the points.
+
+        Returns:
+            An action on just those points.
+        """
         kept = np.unique(self.points.positions(points))
         if not len(kept):
             raise InputError("an action needs at least one point")
         return self._restrict(kept, Labels(self.points[k] for k in kept))
 
-    def to_sympy(self) -> Any:
+    def to_sympy(self) -> PermutationGroup:
         """The group as a sympy ``PermutationGroup`` on the positions of the points."""
         from sympy.combinatorics import Permutation, PermutationGroup
 
@@ -286,8 +378,6 @@ class GroupAction:
         return word
 
     def _induce(self, points: Composite, noun: str) -> GroupAction:
-        from symconf.groups._induced import Induced
-
         return Induced(self, points, noun)
 
     def _restrict(self, kept: Ints, labels: Points) -> GroupAction:
@@ -304,6 +394,63 @@ class GroupAction:
             keeping = self._chain.subgroup_search(lambda g: (slot[_form(g)[kept]] >= 0).all())
             images = [_form(g) for g in keeping.generators]
         return GroupAction(labels, [Element(labels, slot[each[kept]]) for each in images])
+
+
+class Induced(GroupAction):
+    """The action on tuples or subsets. Its words are the base action's, so none is listed."""
+
+    points: Composite
+
+    def __init__(self, base: GroupAction, points: Composite, noun: str) -> None:
+        self.points, self._base = points, base
+        self._name = f"{base._name}, acting on {noun}"
+
+    def order(self) -> int:
+        # The only action here that is not faithful is the one on the single subset of everything.
+        return self._base.order() if len(self.points) > 1 else 1
+
+    def relations(self, first: Ints, second: Ints) -> Keys:
+        members = np.vstack([self.points.members(first), self.points.members(second)])
+        width = len(self.points.places)
+        total = np.zeros(len(first), dtype=np.uint64)
+        for a, b in itertools.permutations(range(2 * width), 2):
+            # The members of a subset have no order, so only the tuple that they are in counts.
+            places = (a, b) if self._ordered else (a // width, b // width)
+            related = self._base.relations(members[a], members[b])
+            total += mix_keys(mix_keys(related, places[0]), places[1])
+        return total
+
+    def _lift(self, base: Element, positions: Ints) -> Ints:
+        members = self.points.members(positions)
+        return self.points.locate(base.images_at(members.ravel()).reshape(members.shape))
+
+    def _element(self, word: Ints) -> Element:
+        base = self._base._element(word)
+        return Element(self.points, partial(self._lift, base), base)
+
+    def _generators(self) -> list[Ints]:
+        return self._base._generators()
+
+    def _identity(self) -> Ints:
+        return self._base._identity()
+
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        return self._base._draw(rng)
+
+    def _enumerate(self) -> Iterator[Ints]:
+        return self._base._enumerate() if len(self.points) > 1 else iter([self._identity()])
+
+    @cached_property
+    def _ordered(self) -> bool:
+        return not isinstance(self.points, Subsets)
+
+    def _stabilizer(self, position: int) -> GroupAction:
+        if not self._ordered:
+            return super()._stabilizer(position)
+        base = self._base
+        for member in self.points.members(np.array([position]))[:, 0]:
+            base = base._stabilizer(int(member))
+        return base._induce(self.points, "tuples")
 
 
 def _form(permutation: Any) -> Ints:

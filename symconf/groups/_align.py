@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from symconf.errors import InputError
-from symconf.groups._points import Points
+from symconf.groups._points import Count, Points, flattened, nested_like
 from symconf.utils import Ints
 
 
@@ -26,7 +25,8 @@ def align(points: Points, values: Any, name: str = "values") -> Any:
         read by position: arrays, lists, and an index that only numbers the rows.
 
     Raises:
-        InputError: The index names some of the points, but not each of them once.
+        InputError: The index names some of the points, but not each of them once. Or the points
+            are counted, and the index is those numbers in another order, which is ambiguous.
 
     >>> import pandas as pd
     >>> import symconf as sc
@@ -47,6 +47,12 @@ def align(points: Points, values: Any, name: str = "values") -> Any:
     if np.array_equal(positions, in_order):
         return values
     if np.array_equal(positions[order], in_order):
+        if isinstance(points, Count):
+            raise InputError(
+                f"the index of {name} lists 0 to {len(points) - 1} in another order, which may "
+                "name the points or be left over from sorting or shuffling; pass "
+                f"{name}.sort_index() if it names them, and {name}.to_numpy() if it does not"
+            )
         return values.iloc[order]
     if numbers_rows or (positions < 0).all():
         return values
@@ -60,22 +66,10 @@ def align(points: Points, values: Any, name: str = "values") -> Any:
 def _positions(points: Points, labels: list[Any]) -> Ints:
     """The position of each label among the points, or -1."""
     first = points[0]
-    width = len(_flattened(first))
+    width = len(flattened(first))
     positions = np.empty(len(labels), dtype=np.int64)
     for row, label in enumerate(labels):
         positions[row] = points._find(label)
         if positions[row] < 0 and isinstance(label, tuple) and len(label) == width:
-            positions[row] = points._find(_nested_like(first, iter(label)))
+            positions[row] = points._find(nested_like(first, iter(label)))
     return positions
-
-
-def _flattened(point: Any) -> list[Any]:
-    if not isinstance(point, tuple):
-        return [point]
-    return [part for member in point for part in _flattened(member)]
-
-
-def _nested_like(point: Any, parts: Iterator[Any]) -> Any:
-    if not isinstance(point, tuple):
-        return next(parts)
-    return tuple(_nested_like(member, parts) for member in point)

@@ -126,6 +126,14 @@ def automorphisms(
 
     Directions, loops and parallel edges count. Attributes that are not named (weights too) do not.
 
+    Args:
+        graph: A networkx graph.
+        node_attributes: The node attributes that a relabelling must keep.
+        edge_attributes: The edge attributes that it must keep.
+
+    Returns:
+        An action on the graph's nodes.
+
     >>> import networkx as nx
     >>> automorphisms(nx.petersen_graph()).order()
     120

@@ -16,6 +16,13 @@ from symconf.utils import warn
 def from_sympy(group: Any, points: int | Iterable[Any] | None = None) -> GroupAction:
     """The action of a sympy ``PermutationGroup``; ``points`` names its positions.
 
+    Args:
+        group: The sympy group.
+        points: A count or labels for its positions; by default 0, 1, 2, ...
+
+    Returns:
+        The action.
+
     >>> from sympy.combinatorics import DihedralGroup
     >>> from_sympy(DihedralGroup(4), "abcd").order()
     8
@@ -37,7 +44,7 @@ def _cycles(text: str, name: str) -> dict[Any, Any]:
         )
     images: dict[Any, Any] = {}
     for inside in re.findall(r"\(([^()]*)\)", text):
-        cycle = [point_from_text(word) for word in re.findall(r"[^\s,]+", inside)]
+        cycle = [read_point(word) for word in re.findall(r"[^\s,]+", inside)]
         for point, image in zip(cycle, cycle[1:] + cycle[:1], strict=True):
             if point in images:
                 raise InputError(f"{name}: {point!r} occurs twice; write it as disjoint cycles")
@@ -45,8 +52,15 @@ def _cycles(text: str, name: str) -> dict[Any, Any]:
     return images
 
 
-def point_from_text(word: str) -> Any:
-    """A number if the word is written just as a whole number is, and otherwise the word."""
+def read_point(word: str) -> int | str:
+    """A point as `from_cycles` reads it.
+
+    Args:
+        word: The point as text.
+
+    Returns:
+        A number if the word is written just as a whole number is, and otherwise the word.
+    """
     return int(word) if re.fullmatch(r"0|[1-9][0-9]{0,17}", word) else word
 
 
@@ -55,6 +69,13 @@ def from_cycles(*generators: str, points: int | Iterable[Any] | None = None) -> 
 
     By default the points are those that occur: sorted if all are numbers, and otherwise in the
     order of their first mention. Write a fixed point as a cycle of one.
+
+    Args:
+        *generators: One text for each generator, such as ``"(0 1 2)(3 4)"``.
+        points: A count, or any distinct labels.
+
+    Returns:
+        The action.
 
     >>> from_cycles("(1 2 3)", "(1 2)(4)").orbits()
     [[1, 2, 3], [4]]
@@ -79,6 +100,13 @@ def generated_on(points: int | Iterable[Any], bijections: Iterable[Any]) -> Grou
     restrictions generate, although they need not be closed under composition. A bijection is a
     dict, a function, or a sequence of the images of 0, 1, 2, ...; it may be defined on a larger
     set. Those that carry a point outside are left out, with a warning.
+
+    Args:
+        points: A count, or any distinct labels.
+        bijections: The bijections.
+
+    Returns:
+        An action on the points.
 
     >>> generated_on([0, 1, 2], [[1, 0, 2, 3], {1: 2, 2: 1}]).order()
     6

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Set
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symconf.errors import InputError
 from symconf.groups._align import align
-from symconf.groups._points import Points
+from symconf.groups._points import Count, Points
 from symconf.utils import Ints
 
 
@@ -33,7 +34,8 @@ class Element:
     ) -> None:
         self.points, self._images, self.base = points, images, base
 
-    def _at(self, positions: Ints) -> Ints:
+    def images_at(self, positions: Ints) -> Ints:
+        """`images` for some positions only, without listing the points."""
         return self._images(positions) if callable(self._images) else self._images[positions]
 
     @cached_property
@@ -44,14 +46,33 @@ class Element:
         return images
 
     def __call__(self, point: Any) -> Any:
-        return self.points[int(self._at(np.array([self.points.index(point)]))[0])]
+        return self.points[int(self.images_at(np.array([self.points.index(point)]))[0])]
 
-    def move(self, values: Any) -> Any:
-        """Carry values that align with the points: what stood at x then stands at g(x)."""
-        values = np.asarray(align(self.points, values))
+    def move(self, values: Any) -> NDArray[Any]:
+        """Carry values that align with the points: what stood at x then stands at g(x).
+
+        Args:
+            values: One value, or one row, for each point.
+
+        Returns:
+            A new array of the moved values.
+        """
+        values = np.asarray(
+            values if isinstance(self.points, Count) else align(self.points, values)
+        )
         if values.shape[:1] != (len(self.points),):
             raise InputError(f"values of shape {values.shape} do not fit {len(self.points)} points")
-        return values[np.argsort(self.images)]
+        return np.asarray(values[np.argsort(self.images)])
+
+    def __mul__(self, other: Element) -> Element:
+        """The element that applies ``other`` first: ``(g * h)(x) == g(h(x))``."""
+        if not isinstance(other, Element):
+            return NotImplemented
+        if self.points != other.points:
+            raise InputError("only elements on the same points can be multiplied")
+        if self.base is None or other.base is None:
+            return Element(self.points, self.images[other.images])
+        return Element(self.points, partial(_composed, self, other), self.base * other.base)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Element):
@@ -76,6 +97,10 @@ class Element:
                 position = int(self.images[position])
             text += f"({' '.join(cycle)})" if cycle else ""
         return text or "()"
+
+
+def _composed(second: Element, first: Element, positions: Ints) -> Ints:
+    return second.images_at(first.images_at(positions))
 
 
 def read_images(points: Points, permutation: Any, name: str) -> Ints:

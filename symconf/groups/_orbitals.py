@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from symconf.groups._action import GroupAction
 from symconf.groups._element import Element
 from symconf.groups._points import Points
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 def _ordered_pairs(action: GroupAction) -> GroupAction:
@@ -26,6 +29,13 @@ def _a_pair(action: GroupAction, orbital: Any) -> tuple[Any, Any]:
 def transposed_orbital(action: GroupAction, orbital: Collection[Any]) -> Points:
     """The orbital of (y, x), given the orbital of (x, y) or just that pair.
 
+    Args:
+        action: The group.
+        orbital: An orbital, or one ordered pair of it.
+
+    Returns:
+        The ordered pairs of the transposed orbital.
+
     >>> import symconf as sc
     >>> transposed_orbital(sc.groups.cyclic(3), (0, 1))
     [(0, 2), (1, 0), (2, 1)]
@@ -33,8 +43,15 @@ def transposed_orbital(action: GroupAction, orbital: Collection[Any]) -> Points:
     return _ordered_pairs(action).orbit(_a_pair(action, orbital)[::-1])
 
 
-def orbital_graph(action: GroupAction, orbital: Collection[Any]) -> Any:
+def orbital_graph(action: GroupAction, orbital: Collection[Any]) -> nx.DiGraph:
     """The networkx digraph whose arcs are an orbital, given whole or by one of its pairs.
+
+    Args:
+        action: The group.
+        orbital: An orbital, or one ordered pair of it.
+
+    Returns:
+        A digraph on the action's points.
 
     >>> import symconf as sc
     >>> list(orbital_graph(sc.groups.cyclic(3), (0, 1)).edges)
@@ -56,6 +73,13 @@ def exchange_family(action: GroupAction, point: Any) -> dict[Any, Element]:
     An element that carries j to i sends i into the suborbit that is paired with j's, and can send
     it anywhere there. Paired suborbits of a transitive action have equal sizes, so matching them
     point by point gives distinct images (Lunde, Yang, Levina and Zhu, first appendix).
+
+    Args:
+        action: A transitive action.
+        point: One of its points.
+
+    Returns:
+        A dict from each point to its element.
 
     >>> import symconf as sc
     >>> {j: g(0) for j, g in exchange_family(sc.groups.cyclic(4), 0).items()}

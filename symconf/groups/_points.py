@@ -10,6 +10,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symconf.errors import InputError, LimitError
 from symconf.utils import Ints, check_count
@@ -50,7 +51,15 @@ class Points(Sequence[Any]):
         return position
 
     def positions(self, labels: Iterable[Any] | None = None) -> Ints:
-        """The positions of many points; by default, of all."""
+        """The positions of many points; by default, of all.
+
+        Args:
+            labels: The points. A frame has a column for each part of a point, with nested points
+                spelt flat; so has an array of two dimensions, if the points are tuples.
+        """
+        if hasattr(labels, "columns"):
+            table: Any = labels
+            return self._from_columns([np.asarray(table[name]) for name in table.columns])
         if labels is not None:
             return np.fromiter(map(self.index, labels), dtype=np.int64)
         if len(self) > MAX_LISTED:
@@ -59,6 +68,33 @@ class Points(Sequence[Any]):
                 "ask about chosen points with orbit_ids(), or use a smaller action"
             )
         return np.arange(len(self))
+
+    def take(self, positions: Ints) -> list[Any]:
+        """The points at many positions; the inverse of `positions`."""
+        return [self._label(k) for k in positions.tolist()]
+
+    @property
+    def _width(self) -> int:
+        """How many columns spell a point."""
+        return len(flattened(self[0]))
+
+    def _check_width(self, columns: list[NDArray[Any]]) -> None:
+        if len(columns) != self._width:
+            raise InputError(
+                f"there are {len(columns)} columns, but a point such as {self[0]!r} takes "
+                f"{self._width}"
+            )
+
+    def _from_columns(self, columns: list[NDArray[Any]]) -> Ints:
+        import pandas as pd
+
+        if len(columns) == 1:  # each distinct label is looked up once
+            codes, distinct = pd.factorize(columns[0], use_na_sentinel=False)
+            return np.asarray(self.positions(distinct.tolist())[codes])
+        self._check_width(columns)
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        first = self[0]
+        return self.positions(nested_like(first, iter(row)) for row in rows)
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, Set):
@@ -92,7 +128,16 @@ class Count(Points):
     def _find(self, label: Any) -> int:
         return int(label) if isinstance(label, Integral) and 0 <= int(label) < self._size else -1
 
+    def take(self, positions: Ints) -> list[Any]:
+        return list(positions.tolist())
+
+    def _from_columns(self, columns: list[NDArray[Any]]) -> Ints:
+        self._check_width(columns)
+        return self.positions(columns[0])
+
     def positions(self, labels: Iterable[Any] | None = None) -> Ints:
+        if hasattr(labels, "to_numpy") and not hasattr(labels, "columns"):
+            labels = np.asarray(labels)
         if isinstance(labels, np.ndarray | list | range) and len(labels):
             try:
                 array = np.asarray(labels)
@@ -168,6 +213,20 @@ class Orbit(Points):
         if len(self._parent) > MAX_LISTED:
             return f"[{self[0]!r}, ... {len(self):,} in all]"
         return super().__repr__()
+
+
+def flattened(point: Any) -> list[Any]:
+    """The parts of a nested point, in order."""
+    if not isinstance(point, tuple):
+        return [point]
+    return [part for member in point for part in flattened(member)]
+
+
+def nested_like(point: Any, parts: Iterator[Any]) -> Any:
+    """The next parts, nested as ``point`` is."""
+    if not isinstance(point, tuple):
+        return next(parts)
+    return tuple(nested_like(member, parts) for member in point)
 
 
 def as_points(points: int | Iterable[Any]) -> Points:

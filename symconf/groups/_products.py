@@ -218,6 +218,12 @@ class Alternating(GroupAction):
 def alternating(points: int | Iterable[Any]) -> GroupAction:
     """The even permutations of the points.
 
+    Args:
+        points: A count, or any distinct labels.
+
+    Returns:
+        The action.
+
     >>> alternating(5).order()
     60
     """
@@ -228,6 +234,12 @@ def direct_product(*factors: GroupAction) -> GroupAction:
     """The factors side by side, each moving its own points independently.
 
     Counted points are numbered on; labels are kept, or become (factor, label) if any is shared.
+
+    Args:
+        *factors: The actions.
+
+    Returns:
+        An action on all their points.
 
     >>> import symconf as sc
     >>> direct_product(sc.groups.cyclic(3), sc.groups.symmetric(2)).orbits()
@@ -244,6 +256,12 @@ def direct_product(*factors: GroupAction) -> GroupAction:
 def grid(*factors: GroupAction) -> GroupAction:
     """The direct product acting on cells: one factor moves the rows, the next the columns, ...
 
+    Args:
+        *factors: One action for each axis.
+
+    Returns:
+        An action on tuples with one point of each factor.
+
     >>> import symconf as sc
     >>> grid(sc.groups.symmetric(2), sc.GroupAction("xy")).orbits()
     [[(0, 'x'), (1, 'x')], [(0, 'y'), (1, 'y')]]
@@ -255,6 +273,13 @@ def wreath_product(within: GroupAction, between: GroupAction) -> GroupAction:
     """Clustered data: ``between`` moves whole clusters, ``within`` the members of each on its own.
 
     Points are (cluster, member).
+
+    Args:
+        within: The action on the members of one cluster.
+        between: The action on the clusters.
+
+    Returns:
+        The action.
 
     >>> import symconf as sc
     >>> classes = wreath_product(sc.groups.symmetric(3), sc.groups.symmetric(2))

@@ -78,6 +78,12 @@ class Shifts(GroupAction):
 def cyclic(points: int | Iterable[Any]) -> GroupAction:
     """The rotations of points that lie round a circle in the order given.
 
+    Args:
+        points: A count, or any distinct labels.
+
+    Returns:
+        The action.
+
     >>> cyclic(24).order()
     24
     """
@@ -87,6 +93,12 @@ def cyclic(points: int | Iterable[Any]) -> GroupAction:
 
 def dihedral(points: int | Iterable[Any]) -> GroupAction:
     """The rotations and reflections of points round a circle.
+
+    Args:
+        points: A count, or any distinct labels.
+
+    Returns:
+        The action.
 
     >>> dihedral(6).suborbits(0)
     [[0], [1, 5], [2, 4], [3]]
@@ -99,6 +111,13 @@ def torus(shape: Sequence[int], *, reflect: bool = False) -> GroupAction:
     """The shifts of a grid that wraps round in every direction; points are index tuples.
 
     With ``reflect``, each axis may also be reversed on its own.
+
+    Args:
+        shape: The length of each axis.
+        reflect: Whether to include the reflections.
+
+    Returns:
+        The action.
 
     >>> torus((3, 4)).order(), torus((3, 4), reflect=True).order()
     (12, 48)

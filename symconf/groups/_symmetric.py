@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from symconf.errors import InputError, LimitError
-from symconf.groups._action import GroupAction
+from symconf.groups._action import GroupAction, Induced
 from symconf.groups._align import align
-from symconf.groups._induced import Induced
 from symconf.groups._points import MAX_LISTED, Points, as_points
 from symconf.groups._tuples import Composite
 from symconf.utils import Ints, Keys, check_count
+
+_NAMED_BLOCKS = 6
 
 
 class SymmetricProduct(GroupAction):
@@ -25,11 +26,25 @@ class SymmetricProduct(GroupAction):
 
     def __init__(self, points: Points, blocks: Ints) -> None:
         self.points = points
-        _, self._block, self._sizes = np.unique(blocks, return_inverse=True, return_counts=True)
-        self._by_block = np.argsort(self._block, kind="stable")
+        if (blocks == blocks[0]).all():
+            self._block, self._sizes = (
+                np.zeros(len(blocks), dtype=np.int64),
+                np.array([len(blocks)]),
+            )
+        else:
+            _, self._block, self._sizes = np.unique(blocks, return_inverse=True, return_counts=True)
         self._starts = np.cumsum(self._sizes) - self._sizes
-        self._name = " x ".join(f"S_{size}" for size in self._sizes[:6])
-        self._name += " x ..." * (len(self._sizes) > 6)
+        self._name = " x ".join(f"S_{size}" for size in self._sizes[:_NAMED_BLOCKS])
+        if len(self._sizes) > _NAMED_BLOCKS:
+            self._name += " x ..."
+
+    @cached_property
+    def _by_block(self) -> Ints:
+        return np.argsort(self._block, kind="stable")
+
+    @property
+    def exchangeable_within_orbits(self) -> bool:
+        return True
 
     def order(self) -> int:
         return math.prod(map(math.factorial, self._sizes.tolist()))
@@ -56,6 +71,8 @@ class SymmetricProduct(GroupAction):
         return [self._word(cycle, np.roll(cycle, -1)) for cycle in cycles]
 
     def _ids(self, positions: Ints) -> Ints:
+        if len(self._sizes) == 1:
+            return np.zeros(len(positions), dtype=np.int64)
         return self._nth(self._block[positions], 0)
 
     def _has(self, images: Ints) -> bool:
@@ -162,6 +179,13 @@ def symmetric(points: int | Iterable[Any], *, blocks: Any = None) -> GroupAction
     With ``blocks`` (a label for each point, or a dict from points to labels), only those that
     keep every point in its block: a product of symmetric groups.
 
+    Args:
+        points: A count, or any distinct labels.
+        blocks: Each point's block; by default there is one.
+
+    Returns:
+        The action.
+
     >>> symmetric("abcd", blocks=["x", "y", "x", "y"]).orbits()
     [['a', 'c'], ['b', 'd']]
     """
@@ -183,6 +207,12 @@ def symmetric(points: int | Iterable[Any], *, blocks: Any = None) -> GroupAction
 
 def symmetric_product(*sizes: int) -> GroupAction:
     """Symmetric groups on consecutive runs of the points 0, 1, 2, ...
+
+    Args:
+        *sizes: The length of each run.
+
+    Returns:
+        The action.
 
     >>> symmetric_product(2, 3).orbits()
     [[0, 1], [2, 3, 4]]

@@ -9,9 +9,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symconf.errors import InputError, LimitError
-from symconf.groups._points import Count, Points
+from symconf.groups._points import Points
 from symconf.utils import Ints
 
 
@@ -51,14 +52,38 @@ class Composite(Points):
         members = [place._find(part) for place, part in zip(self.places, label, strict=True)]
         return -1 if min(members) < 0 else int(self.locate(np.array(members)[:, None])[0])
 
+    def take(self, positions: Ints) -> list[Any]:
+        return list(self._labels(positions))
+
     def positions(self, labels: Iterable[Any] | None = None) -> Ints:
-        counted = all(isinstance(place, Count) for place in self.places)
-        if counted and isinstance(labels, np.ndarray) and labels.shape[1:] == (len(self.places),):
-            columns = zip(self.places, labels.T, strict=True)
-            found = self.locate(np.array([place.positions(column) for place, column in columns]))
-            if (found >= 0).all():
-                return found
+        if getattr(labels, "nlevels", 1) > 1:  # a MultiIndex
+            levels: Any = labels
+            if levels.nlevels == self._width:
+                return self._from_columns(
+                    [np.asarray(levels.get_level_values(k)) for k in range(levels.nlevels)]
+                )
+        if isinstance(labels, np.ndarray) and labels.shape[1:] == (self._width,):
+            return self._from_columns(list(labels.T))
         return super().positions(labels)
+
+    @property
+    def _width(self) -> int:
+        return sum(place._width for place in self.places)
+
+    def _from_columns(self, columns: list[NDArray[Any]]) -> Ints:
+        if len(columns) == 1 and self._width > 1 and columns[0].dtype == object:
+            return super()._from_columns(columns)
+        self._check_width(columns)
+        members, start = [], 0
+        for place in self.places:
+            members.append(place._from_columns(columns[start : start + place._width]))
+            start += place._width
+        found = self.locate(np.array(members))
+        if (found < 0).any():
+            row = int(found.argmin())
+            label = tuple(column[row : row + 1].tolist()[0] for column in columns)
+            raise InputError(f"{label!r} is not one of the points {self!r}")
+        return found
 
 
 class Cells(Composite):

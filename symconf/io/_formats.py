@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import io
 import re
 import zipfile
@@ -13,7 +12,7 @@ from symconf.errors import InputError, SymconfError
 from symconf.io._grid import Grid, grid_of, split_text
 from symconf.io._layout import has_usual_header
 from symconf.io._source import check_size, decode, read_bytes
-from symconf.utils import warn
+from symconf.utils import need_extra, warn
 
 _UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 _FOREIGN = {
@@ -51,16 +50,6 @@ def read_grid(
     return split_text(text, delimiter)
 
 
-def _need(module: str, extra: str) -> Any:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        package = module.split(".")[0]
-        raise InputError(
-            f"reading it needs symconf's {extra} extra: pip install {package}"
-        ) from None
-
-
 def _text(value: Any) -> str:
     if isinstance(value, float):
         return "" if value != value else repr(value).removesuffix(".0")
@@ -85,7 +74,7 @@ def _excel(content: bytes, megabytes: float, nodes: bool) -> Grid:
                     f"cell {cell[1].decode()} holds a formula with no stored value; open the file "
                     "in a spreadsheet and save it again"
                 )
-    book = _need("openpyxl", "excel").load_workbook(
+    book = need_extra("openpyxl", "excel", "reading it").load_workbook(
         io.BytesIO(content), read_only=True, data_only=True
     )
     sheets = []
@@ -110,7 +99,7 @@ def _excel(content: bytes, megabytes: float, nodes: bool) -> Grid:
 
 
 def _parquet(content: bytes, megabytes: float) -> Grid:
-    file = _need("pyarrow.parquet", "parquet").ParquetFile(io.BytesIO(content))
+    file = need_extra("pyarrow.parquet", "parquet", "reading it").ParquetFile(io.BytesIO(content))
     meta = file.metadata
     packed = sum(meta.row_group(k).total_byte_size for k in range(meta.num_row_groups))
     check_size(max(packed, 4 * meta.num_rows * meta.num_columns), megabytes)

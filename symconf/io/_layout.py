@@ -82,12 +82,15 @@ def lay_out(
         # R and pandas write names in a first column that has no header.
         if len(keys) == 1 and not first[0] and top + 1 < len(grid.rows):
             return _table(grid, top + 1, first, {0: keys[0]}), False
-    flags = " and ".join(f"--{key}" for key in keys)
+    advice = "name the column with Dialect(node=)"
+    if len(keys) == 2:
+        advice = (
+            "name the columns with Dialect(source=) and Dialect(target=). A matrix needs the same "
+            "labels on rows and columns, or bipartite=True"
+        )
     raise InputError(
         f"no header has {' and '.join(map(repr, options[0]))}; line {grid.lines[top]} holds "
-        f"{first[:12]}. Add a header, or name the column{'s' * (len(keys) - 1)} with {flags}"
-        + ". A matrix needs the same labels on rows and columns, or --bipartite"
-        * (len(keys) == 2)
+        f"{first[:12]}. Add a header, or {advice}"
     )
 
 
@@ -109,8 +112,8 @@ def _is_data(grid: Grid, top: int) -> bool:
     valued = looks_numeric(first[-1]) or (len(first) == 3 and first[2].casefold() in BLANKS)
     if (recurs or valued) and (not recurs or first == ["0", "1", "2"][: len(first)]):
         warn(
-            f"line {grid.lines[top]} is read as a pair; if it is a header, pass --source and "
-            "--target"
+            f"line {grid.lines[top]} is read as a pair; if it is a header, pass Dialect(source=) "
+            "and Dialect(target=)"
         )
     return recurs or valued
 

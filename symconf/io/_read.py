@@ -145,15 +145,19 @@ def read_data(
         response: The response's column. By default ``weight``, or else the first column that
             does not name a node.
         nodes: The nodes file; for bipartite data it may be a tuple of two.
-        directed: As in `DyadicData.from_frame`; a GraphML or Gephi file states it itself.
-        bipartite: As in `DyadicData.from_frame`.
-        node_type: As in `DyadicData.from_frame`.
-        absent: As in `DyadicData.from_frame`.
+        directed: Whether (a, b) and (b, a) are two pairs. None means as a GraphML or Gephi file
+            states it, and otherwise undirected, with an error if the data say otherwise.
+        bipartite: Sources and targets are separate sets of nodes.
+        node_type: A column of the nodes file; pairs are then calibrated type by type.
+        absent: ``"missing"``, or ``"zero"`` to label every pair without a row as 0.
         covariates: The only columns to use as covariates, from either file. By default all,
             except free text, which is left out with a warning.
         drop: Columns not to use.
         categorical: Columns that hold labels, whatever they look like; the response may be one.
         dialect: How the files are written, where they do not show it.
+
+    Returns:
+        The network.
 
     >>> import io
     >>> read_data(io.StringIO("From;To;flow\\nNA;007;1,5\\n007;7;\\n"), "flow").to_frame()
@@ -188,7 +192,7 @@ def read_data(
             if name != own and name not in labels and is_free_text(frame[name]):
                 warn(
                     f"{source_name(table.source)}: {name} looks like free text and is left out; "
-                    f"pass --categorical {name} to use it"
+                    f"pass categorical=[{name!r}] to use it"
                 )
                 del frame[name]
             elif name != own and frame[name].isna().all():
@@ -214,7 +218,7 @@ def _direction(table: _Table, directed: bool | None) -> bool | None:
         kinds = {text.casefold() for text in table.frame[table.others[at]].unique()}
         if kinds == {"directed", "undirected"} and directed is None:
             raise InputError(
-                "it mixes directed and undirected pairs; pass --directed or --undirected"
+                "it mixes directed and undirected pairs; pass directed=True or directed=False"
             )
         if kinds <= {"directed", "undirected"}:
             stated = "directed" in kinds
@@ -228,14 +232,16 @@ def _response(table: _Table, response: str | None, absent: str) -> str | None:
     names = table.others
     if response is not None:
         return column_named(response, names)
-    names = [name for name in names if table.frame[name].any()] or names[: absent != "zero"]
+    names = [name for name in names if table.frame[name].any()]
+    if not names and absent != "zero":
+        names = table.others[:1]  # an empty column is then a response that is blank throughout
     if not names and absent != "zero":
         raise InputError(
-            "it has no response column; if it lists a network's links, pass --absent zero"
+            "it has no response column; if it lists a network's links, pass absent='zero'"
         )
     if len(names) > 1:
         response = names[find_column("weight", names) or 0]
-        warn(f"the response is taken to be {response}; name it with --response to be sure")
+        warn(f"the response is taken to be {response}; name it with response= to be sure")
     return response or next(iter(names), None)
 
 
@@ -256,7 +262,16 @@ def _matrix_pairs(
 
 
 def read_queries(queries: Any, data: DyadicData, *, dialect: Dialect | None = None) -> pd.DataFrame:
-    """Read a file of pairs to predict, with those pair covariates of ``data`` that it has."""
+    """Read a file of pairs to predict, with those pair covariates of ``data`` that it has.
+
+    Args:
+        queries: A path, ``"-"`` for standard input, or an open file.
+        data: The network that they are about.
+        dialect: How the file is written, where it does not show it.
+
+    Returns:
+        A frame to pass to ``predict``.
+    """
     table = _Table(queries, dialect or Dialect())
     found = {name: find_column(str(name), table.others) for name in data.pair_covariates}
     table.frame = table.frame.rename(

@@ -32,7 +32,7 @@ def check_size(size: float, megabytes: float) -> None:
     if size > megabytes * 2**20:
         raise LimitError(
             f"it holds more than {megabytes:g} MB, and reading takes up to 25 times that in "
-            "memory; raise --max-megabytes (max_megabytes in Python) if the machine has it"
+            "memory; raise Dialect(max_megabytes=) if the machine has it"
         )
 
 
@@ -84,7 +84,8 @@ def decode(content: bytes, encoding: str | None) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"line {line} is not UTF-8 (byte 0x{content[error.start]:02x}), and the file does not "
-            "say which code page it uses; pass --encoding, such as cp1252 for Western Windows"
+            "say which code page it uses; pass Dialect(encoding=), such as cp1252 for Western "
+            "Windows"
         ) from None
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1

@@ -53,7 +53,7 @@ def find_decimal(frame: pd.DataFrame, delimiter: str) -> str:
                 line = (column == text).idxmax()
                 doubt = f"line {line}: {name} is {text!r}, which may be {point:g} or {comma:g}"
     if doubt:
-        raise InputError(f"{doubt}; pass --decimal . or --decimal ,")
+        raise InputError(f"{doubt}; pass Dialect(decimal='.') or Dialect(decimal=',')")
     return "."
 
 
@@ -83,10 +83,11 @@ def as_values(column: pd.Series, decimal: str, *, strict: bool) -> pd.Series:
     ].sum()
     if numeric >= (1 if strict else (~blank[codes]).sum() / 2):
         at = good[codes].argmin()
+        number = "number with a decimal comma" if decimal == "," else "number"
         raise InputError(
             f"line {column.index[at]}: {column.name} is {column.iloc[at]!r}, not a finite "
-            f"number{' with a decimal comma' * (decimal == ',')}; mend it (a blank is empty or "
-            f"NA), or pass --categorical {column.name} if the column holds labels"
+            f"{number}; mend it (a blank is empty or "
+            f"NA), or pass categorical=[{column.name!r}] if the column holds labels"
         )
     return as_labels(column)
 

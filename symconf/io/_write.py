@@ -60,6 +60,10 @@ def write_sets(sets: PredictionSets | Iterable[PredictionSets], path: Any = "-")
 
     A label set is joined by ``|``. Text that a spreadsheet would run as a formula gets a leading
     apostrophe.
+
+    Args:
+        sets: What ``predict`` or ``predict_chunks`` gave.
+        path: The file, or ``"-"`` for standard output.
     """
     batches = [sets] if isinstance(sets, PredictionSets) else sets
     if path == "-":

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from typing import Any, Protocol, Self, TypeVar, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symconf.errors import InputError
 from symconf.groups import GroupAction
@@ -16,6 +17,13 @@ from symconf.utils import Bools, RandomState, check_option, progress, seed_from
 from symconf.verify import Counterexample, Verdict
 
 _MAX_RELABELLINGS = 5040
+
+
+class _HasSubset(Protocol):
+    def subset(self, rows: Any) -> Self: ...
+
+
+Network = TypeVar("Network", bound=_HasSubset)
 
 
 class Mask:
@@ -58,14 +66,40 @@ class Mask:
         return drawn
 
     def draw(self, given: Any = None, *, random_state: RandomState = None) -> Bools:
-        """Which points are sampled. It can be passed wherever a ``sample`` is taken."""
+        """Which points are sampled. It can be passed wherever a ``sample`` is taken.
+
+        Args:
+            given: The values that the mechanism depends on, if any.
+            random_state: The seed.
+
+        Returns:
+            One boolean for each point.
+        """
         return self._run(Chance(np.random.default_rng(seed_from(random_state))), given)
+
+    @overload
+    def apply(
+        self, data: Network, given: Any = ..., *, random_state: RandomState = ...
+    ) -> Network: ...
+
+    @overload
+    def apply(
+        self, data: ArrayLike, given: Any = ..., *, random_state: RandomState = ...
+    ) -> np.ma.MaskedArray[Any, Any]: ...
 
     def apply(self, data: Any, given: Any = None, *, random_state: RandomState = None) -> Any:
         """The data with the unsampled points missing.
 
         An array with a value for each point becomes a masked array. `DyadicData`, whose nodes are
         taken in the order of their positions, keeps only the pairs that were drawn.
+
+        Args:
+            data: An array or `DyadicData`.
+            given: The values that the mechanism depends on, if any.
+            random_state: The seed.
+
+        Returns:
+            A masked array, or `DyadicData`.
         """
         drawn = self.draw(given, random_state=random_state)
         if hasattr(data, "subset"):
@@ -77,7 +111,14 @@ class Mask:
         return np.ma.masked_array(data, mask=~drawn.reshape(np.shape(data)), copy=True)
 
     def law(self, given: Any = None) -> dict[tuple[Any, ...], Fraction]:
-        """The exact probability of each possible sample, written as a tuple of points."""
+        """The exact probability of each possible sample, written as a tuple of points.
+
+        Args:
+            given: The values that the mechanism depends on, if any.
+
+        Returns:
+            A dict from samples to fractions.
+        """
         points = list(self.action.points)
         return {tuple(points[k] for k in at): mass for at, mass in self._law(given).items()}
 
@@ -91,6 +132,12 @@ class Mask:
         """Prove by enumeration that relabelling the given values just relabels the sample's law.
 
         Values and sample are then jointly invariant whenever the values are invariant.
+
+        Args:
+            given: The values that the mechanism depends on, if any.
+
+        Returns:
+            The verdict, with a counterexample if it fails.
         """
         law, action = self._law(given), self.action
         elements = action.generators if given is None else action.elements(limit=_MAX_RELABELLINGS)

@@ -58,6 +58,14 @@ def graphon(n: int, function: Callable[[Any, Any], Any], *, directed: bool = Fal
 
     ``given`` holds the nodes' latent values u; by default they are drawn uniformly.
 
+    Args:
+        n: The number of nodes.
+        function: From two arrays of latent values to probabilities.
+        directed: Whether (a, b) and (b, a) are two pairs.
+
+    Returns:
+        A mask on the pairs.
+
     >>> graphon(3, lambda u, v: u * v).check_invariance([0.2, 0.5, 1.0])
     holds for all 6 relabellings
     """
@@ -74,6 +82,15 @@ def promising(
 ) -> Mask:
     """Sample the pairs with ``function(x_i, x_j) >= threshold``; ``given`` holds the nodes' x.
 
+    Args:
+        n: The number of nodes.
+        function: From two arrays of node values to numbers.
+        threshold: The least number that is sampled.
+        directed: Whether (a, b) and (b, a) are two pairs.
+
+    Returns:
+        A mask on the pairs.
+
     >>> promising(3, np.add, 5).law([1, 2, 4])
     {((0, 2), (1, 2)): Fraction(1, 1)}
     """
@@ -88,6 +105,15 @@ def hyperedges(n: int, size: int, count: int, *, directed: bool = False) -> Mask
     """Draw ``count`` groups of ``size`` nodes, and sample the pairs within any of them.
 
     With positive weights as ``given``, a group's nodes are drawn one by one in proportion to them.
+
+    Args:
+        n: The number of nodes.
+        size: The number of nodes in a group.
+        count: The number of groups.
+        directed: Whether (a, b) and (b, a) are two pairs.
+
+    Returns:
+        A mask on the pairs.
 
     >>> len(hyperedges(4, size=3, count=1).law())
     4
@@ -112,6 +138,14 @@ def hyperedges(n: int, size: int, count: int, *, directed: bool = False) -> Mask
 def induced_subgraph(n: int, size: int, *, directed: bool = False) -> Mask:
     """Draw ``size`` nodes uniformly, and sample all pairs among them.
 
+    Args:
+        n: The number of nodes.
+        size: How many are drawn.
+        directed: Whether (a, b) and (b, a) are two pairs.
+
+    Returns:
+        A mask on the pairs.
+
     >>> int(induced_subgraph(10, 4).draw().sum())
     6
     """
@@ -122,6 +156,15 @@ def snowball(n: int, seeds: int = 1, waves: int = 1, *, directed: bool = False) 
     """Follow links from uniformly drawn seed nodes, and sample all pairs among those reached.
 
     ``given`` holds a value for each pair, non-zero for a link.
+
+    Args:
+        n: The number of nodes.
+        seeds: How many nodes to start from.
+        waves: How many steps to follow links.
+        directed: Whether (a, b) and (b, a) are two pairs.
+
+    Returns:
+        A mask on the pairs.
 
     >>> snowball(3).law([1, 0, 0])
     {((0, 1),): Fraction(2, 3), (): Fraction(1, 3)}
@@ -146,6 +189,14 @@ def ranked_node(n: int, rank: int = 1, *, directed: bool = False) -> Mask:
     """Sample the column of the node whose ``given`` statistic has this rank; 1 is the largest.
 
     Ties are broken at random, since breaking them by index is not invariant.
+
+    Args:
+        n: The number of nodes.
+        rank: The rank of the node to select.
+        directed: Whether (a, b) and (b, a) are two pairs.
+
+    Returns:
+        A mask on the pairs.
 
     >>> list(ranked_node(3).law([5, 9, 9]))
     [((0, 1), (1, 2)), ((0, 2), (1, 2))]

@@ -26,6 +26,13 @@ def indicator(n: int, chosen: Ints) -> Bools:
 def bernoulli(action: GroupAction, probability: float) -> Mask:
     """Sample each point independently. Invariant under any action.
 
+    Args:
+        action: The group.
+        probability: Each point's chance of being sampled.
+
+    Returns:
+        A mask on its points.
+
     >>> import symconf as sc
     >>> bernoulli(sc.groups.cyclic(2), 0.1).law()[0, 1]
     Fraction(1, 100)
@@ -36,6 +43,13 @@ def bernoulli(action: GroupAction, probability: float) -> Mask:
 
 def fixed_size(action: GroupAction, size: int) -> Mask:
     """Sample ``size`` points uniformly. Invariant under any action.
+
+    Args:
+        action: The group.
+        size: How many points to sample.
+
+    Returns:
+        A mask on its points.
 
     >>> import symconf as sc
     >>> int(fixed_size(sc.groups.cyclic(9), 4).draw().sum())
@@ -55,6 +69,13 @@ def _rotated(pattern: Bools) -> Mask:
 def window(n: int, length: int) -> Mask:
     """Sample ``length`` neighbours on a cycle, from a uniform start. Invariant under D_n.
 
+    Args:
+        n: The number of positions.
+        length: How many are sampled.
+
+    Returns:
+        A mask on the positions.
+
     >>> list(window(3, 2).law())
     [(0, 1), (1, 2), (0, 2)]
     """
@@ -64,6 +85,13 @@ def window(n: int, length: int) -> Mask:
 
 def stride(n: int, step: int) -> Mask:
     """Sample every ``step``-th position once round a cycle, from a uniform start (D_n).
+
+    Args:
+        n: The number of positions.
+        step: The distance between sampled ones.
+
+    Returns:
+        A mask on the positions.
 
     >>> list(stride(4, 2).law())
     [(0, 2), (1, 3)]

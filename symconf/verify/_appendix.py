@@ -51,6 +51,9 @@ def rank_shift(
         rank: The query's rank in it, from 1 to ``size - 1``.
         family: An element for each other point; by default `symconf.groups.exchange_family`.
 
+    Returns:
+        The map, and whether it is a bijection.
+
     >>> import symconf as sc
     >>> rank_shift(sc.groups.cyclic(3), 0, size=2, rank=1).mapping
     {(0, 1): (2, 0), (0, 2): (1, 0)}
@@ -91,6 +94,13 @@ def check_quantile_form(
     They are: the p-value is above alpha; the score is at most the 1 - alpha quantile of the whole
     sample; and it is at most ``rule(other scores, alpha)``. Every pattern of ties is tried, with
     every alpha at which a rank changes and one between each two. Pass your own rule to test it.
+
+    Args:
+        n: The largest sample to try; at most 10.
+        rule: From scores and alpha to a threshold.
+
+    Returns:
+        The verdict, with a counterexample if the claim fails.
 
     >>> check_quantile_form(4)
     holds for all 190 cases

@@ -40,7 +40,14 @@ def check_plugin(
     for a value that the set leaves out. Smoothing is integrated out through the model's
     ``pvalue_range``. A method that never rejects is valid, and the verdict's note says so.
 
-    ``limit`` and ``random_state`` are those of `check_equivariance`, whose verdict is returned.
+    Args:
+        plugin: An unfitted method, or anything else that keeps the `Plugin` protocol.
+        data: Small data with no query, in the form that the plugin checks.
+        limit: A larger group is tried on its generators and this many random elements.
+        random_state: The seed of those.
+
+    Returns:
+        A verdict that holds, and says whether every element was tried.
 
     >>> import symconf as sc
     >>> check_plugin(sc.cyclic.CyclicConformal(random_state=0), [3, 1, 4, 1, 5, 9])

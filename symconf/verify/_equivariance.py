@@ -69,6 +69,9 @@ def check_equivariance(
         limit: A larger group is tried on its generators and this many random elements.
         random_state: The seed of those.
 
+    Returns:
+        The verdict, with a counterexample if the claim fails.
+
     >>> import symconf as sc
     >>> check_equivariance(sc.groups.cyclic(4), lambda y: y - np.roll(y, 1), np.arange(4))
     holds for all 4 relabellings

@@ -61,8 +61,15 @@ def check_action(
 
     Any invariant law is a mixture of uniform laws on the orbits of configurations, so a pass
     proves the theorem for this action. A failure gives the counterexample with the fewest sampled
-    points, and then the fewest distinct scores. The options are those of `exact_law`. An action
-    on more than 7 points is refused.
+    points, and then the fewest distinct scores. An action on more than 7 points is refused.
+
+    Args:
+        action: The group.
+        within_orbit: Rank within the query's orbit. False pools all points, which is invalid.
+        move_sample: False moves the scores under a sample that stays, which is invalid too.
+
+    Returns:
+        The verdict, with a counterexample if the claim fails.
 
     >>> import symconf as sc
     >>> check_action(sc.groups.cyclic(4))

@@ -50,7 +50,15 @@ class JointLaw:
             raise InputError(f"the probabilities add up to {total}, not 1; give exact fractions")
 
     def pvalue_law(self, query: Any, *, within_orbit: bool = True) -> Law:
-        """The law of the query's p-value, given that it is sampled."""
+        """The law of the query's p-value, given that it is sampled.
+
+        Args:
+            query: A point.
+            within_orbit: Rank within its orbit. False pools all points.
+
+        Returns:
+            The law, in fractions.
+        """
         points = self.action.points
         query, ranking = (
             points[points.index(query)],

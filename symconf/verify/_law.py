@@ -86,6 +86,9 @@ def exact_law(
         within_orbit: Rank within the query's orbit. False pools all points, which is invalid.
         move_sample: False moves the scores under a sample that stays, which is invalid too.
 
+    Returns:
+        The law, in fractions.
+
     >>> import symconf as sc
     >>> exact_law(sc.groups.cyclic(5), [3, 1, 4, 1, 5], query=0)
     Exact law, superuniform
@@ -116,6 +119,9 @@ def procedure_law(
             None if the query is then not sampled, or a list of equally likely p-values. A float
             is read as the simple fraction that it rounds.
         limit: A group with more elements is refused.
+
+    Returns:
+        The law, in fractions.
 
     >>> import symconf as sc
     >>> y = [1, 2, 4, 8]

@@ -78,6 +78,9 @@ def simulate(
         random_state: The seed.
         n_jobs: The number of joblib workers. The result does not depend on it.
 
+    Returns:
+        The estimate, with its confidence interval.
+
     >>> simulate(lambda rng: rng.random() ** 2, random_state=0).refuted
     True
     """

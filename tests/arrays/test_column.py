@@ -40,8 +40,8 @@ def test_every_relabelling_given_the_node_and_its_mask(directed, density, levels
 
 
 class TrainsOnTheColumn(ColumnConformal):
-    def _make_split(self, data):
-        split = super()._make_split(data)
+    def _make_split(self, data, hidden):
+        split = super()._make_split(data, hidden)
         split.training = [np.flatnonzero(data.labelled)]
         return split
 

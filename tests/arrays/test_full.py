@@ -6,7 +6,8 @@ from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 
 import symconf as sc
-from symconf.arrays import DyadicData, FullConformal, _full_routes
+from symconf.arrays import DyadicData, FullConformal
+from symconf.engine import ClosedForm, Refit
 from tests.helpers import assert_valid, network, pipeline_law, quiet, star, tables
 
 GRID = np.linspace(-6, 6, 5)
@@ -41,9 +42,7 @@ def test_every_relabelling_with_labels(estimator, class_conditional):
 
 
 def test_leaving_the_query_out_of_the_fit_is_caught(monkeypatch):
-    monkeypatch.setattr(
-        _full_routes.ClosedForm, "_influence", lambda _, query, peers: (0 * peers, 1.0)
-    )
+    monkeypatch.setattr(ClosedForm, "_influence", lambda _, query, peers: (0 * peers, 1.0))
     assert not pipeline_law(FullConformal(random_state=0), network(5, seed=2)).is_superuniform
 
 
@@ -51,7 +50,7 @@ def test_rounding_only_the_query_to_the_grid_is_caught(monkeypatch):
     def rounded(self, y):
         return np.append(y[:-1], self.grid[np.searchsorted(self._edges, y[-1])])
 
-    monkeypatch.setattr(_full_routes.Refit, "_rounded", rounded)
+    monkeypatch.setattr(Refit, "_rounded", rounded)
     model = FullConformal(KNeighborsRegressor(1), grid=GRID, random_state=0)
     assert not pipeline_law(model, network(5, seed=2)).is_superuniform
 

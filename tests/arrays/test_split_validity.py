@@ -5,7 +5,7 @@ import pytest
 from sklearn.neighbors import KNeighborsClassifier
 
 from symconf.arrays import DyadicData, SplitConformal
-from symconf.arrays._pairs import Pairs
+from symconf.arrays._data.pairs import Pairs
 from tests.helpers import Nearest, Zero, assert_valid, network, pipeline_law, tables
 
 
@@ -39,10 +39,11 @@ def test_node_split(directed):
 
 
 class CalibratesOnTraining(SplitConformal):
-    def _calibrate(self):
-        data = self._calibrating.data
-        self._calibrating = Pairs.at(data, np.flatnonzero(data.labelled))
-        super()._calibrate()
+    def _make_split(self, data, hidden):
+        split = super()._make_split(data, hidden)
+        split.ranked[:] = True
+        split.strangers[:] = False
+        return split
 
     def scored(self, data):
         return SplitConformal(**self.get_params(deep=False)).scored(data)
@@ -75,8 +76,8 @@ def test_degrees_from_the_labelled_pairs_alone_are_caught():
 
 
 class TrainsOnOwnBlocks(SplitConformal):
-    def _make_split(self, data):
-        split = super()._make_split(data)
+    def _make_split(self, data, hidden):
+        split = super()._make_split(data, hidden)
         split.training = [np.flatnonzero(data.labelled)] * len(split.training)
         return split
 

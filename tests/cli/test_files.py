@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import symconf as sc
-from symconf.io._write import atomic_path
+from symconf.io import atomic_path
 
 
 def output_rows(result):

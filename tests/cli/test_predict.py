@@ -143,3 +143,25 @@ def test_the_test_of_withholding_can_be_waived(run):
     text = pairs.assign(y=pairs.y.mask(pairs.w > 1)).to_csv(index=False)
     assert ",finite-sample" not in run("predict", "p.csv", p=text).stdout
     assert ",none" not in run("predict", "p.csv", "--trust-withheld").stdout
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("source,target,y\na,b,2\nb,a,3\n", "pass --directed"),
+        ("source;target;y\na;b;1,234\n", "pass --decimal . or --decimal ,"),
+        ("exporter,importer,flow\na,b,2\n", "with --source and --target"),
+        ("source,target\na,b\n", "pass --absent zero"),
+        ("source,target,my y\na,b,2\na,c,x\n", "pass --categorical 'my y' if"),
+        ("source,target,y\na,directed=True,2\na,directed=True,3\n", "('a', 'directed=True')"),
+    ],
+)
+def test_options_are_spelt_as_flags_and_names_are_left_alone(run, text, advice):
+    assert advice in run("predict", "p.csv", p=text).stderr
+
+
+def test_the_top_of_the_withheld_pairs(run):
+    pairs = tables(40)[0]
+    pairs.loc[pairs.sample(60, random_state=0).index, "y"] = None
+    result = run("predict", "p.csv", "--top", 15, p=pairs.to_csv(index=False))
+    assert result.stdout.count("finite-sample") == 15

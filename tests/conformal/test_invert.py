@@ -3,7 +3,16 @@ import pytest
 from sklearn.linear_model import Ridge
 
 from symconf.arrays import ColumnConformal, RowColumnConformal, SplitConformal
-from symconf.conformal import Absolute, Forecast, Normalized, Quantile, Signed, Stretch, invert
+from symconf.conformal import (
+    Absolute,
+    Forecast,
+    Normalized,
+    Quantile,
+    Signed,
+    Stretch,
+    _invert,
+    invert,
+)
 from tests.helpers import network
 
 
@@ -89,3 +98,12 @@ def test_the_ends_of_an_empty_piece_are_not_stepped_past():
 
     owner, low, high = invert(Unit(), np.full((2, 1), 0.1), Forecast(np.array([0.5, 1.3])))
     assert [*owner, *low, *high] == pytest.approx([0, 0.4, 0.6])
+
+
+@pytest.mark.parametrize("decimals", [1, 20])
+def test_the_shortcut_for_the_absolute_score_equals_the_search(decimals):
+    rng = np.random.default_rng(0)
+    point = (rng.normal(size=5000) * 10.0 ** rng.integers(-3, 9, 5000)).round(decimals)
+    limits = 0.15 + rng.exponential(size=5000).round(decimals)
+    _, low, high = invert(FiniteOnly(), limits[:, None], Forecast(point))
+    assert np.array_equal(_invert._absolute(point, limits), [low, high])

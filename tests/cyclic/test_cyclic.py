@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.linear_model import Ridge
+from sklearn.neighbors import KNeighborsClassifier
 
 import symconf as sc
-from symconf.cyclic import CyclicConformal, _conformal, _gaps, _join, _routes, _smoother
-from tests.helpers import Nearest, assert_valid, quiet
+from symconf.cyclic import CyclicConformal, _conformal, _gaps, _join, _smoother
+from tests.helpers import Column, Nearest, assert_valid, quiet
 
 
 def wave(n, seed=0, noise=0.2):
@@ -49,10 +50,10 @@ def test_every_rotation(y, extras):
 def test_leaving_the_query_out_of_its_neighbours_scores_is_caught(monkeypatch):
     honest = _smoother.Smoother.with_query
 
-    def without_query(self, query, neighbours, peers):
-        candidates = honest(self, query, neighbours, peers)
-        candidates.offset[:, :-1] = self._residuals(self._y[None], self._series.labelled, True)[
-            :, 0, self._series.labelled
+    def without_query(self, query):
+        candidates = honest(self, query)
+        candidates.offset[:, :-1] = self._residuals(self._y[None], self._data.labelled, True)[
+            :, 0, self._data.labelled
         ]
         candidates.slope[:, :-1] = 0
         return candidates
@@ -161,17 +162,52 @@ def test_the_circular_genome(real_data):
     assert np.mean(ours) < 0.95 * np.mean(plain)
 
 
-def test_an_estimator_that_sees_its_calibration_positions_is_caught(monkeypatch):
-    honest = _routes.SplitRoute.__init__
-
-    def leaky(self, series, outcomes, queries, estimator, seed, hidden):
+class SeesItsCalibrationPositions(CyclicConformal):
+    def fit_split(self, data, task, seed, hidden):
         """The labelled responses reach the model as a covariate; the query's cannot."""
-        seen = dataclasses.replace(series, X=pd.DataFrame({"y": np.nan_to_num(series.y)}))
-        honest(self, seen, outcomes, queries, estimator, seed, hidden)
+        seen = dataclasses.replace(data, X=pd.DataFrame({"y": np.nan_to_num(task.y)}))
+        return super().fit_split(seen, task, seed, hidden)
 
-    monkeypatch.setattr(_routes.SplitRoute, "__init__", leaky)
+
+def test_an_estimator_that_sees_its_calibration_positions_is_caught():
     with pytest.raises(sc.verify.ConformanceError, match="not valid"):
-        sc.verify.check_plugin(CyclicConformal(Ridge(), random_state=0), wave(14, noise=2))
+        sc.verify.check_plugin(
+            SeesItsCalibrationPositions(Ridge(), random_state=0), wave(14, noise=2)
+        )
+
+
+@pytest.mark.parametrize(
+    ("options", "y"),
+    [
+        ({"estimator": Nearest(), "smooth": True}, wave(14).round()),
+        ({"estimator": Ridge(), "score": "normalized"}, wave(12)),
+        ({"estimator": KNeighborsClassifier(3)}, (wave(16, noise=0.5) > 0) * 1.0),
+        ({"class_conditional": False}, np.array(list("aabbbcaabcca"))),
+    ],
+)
+def test_scores_labels_and_smoothing_conform(options, y):
+    assert sc.verify.check_plugin(CyclicConformal(random_state=0, **options), y)
+
+
+def test_a_classifier_gives_label_sets_and_the_default_keeps_zeros_and_ones_as_numbers():
+    y = blanked(np.digitize(wave(300), [-0.5, 0.5]), [100])
+    sets = CyclicConformal(KNeighborsClassifier(), random_state=0).fit(y).predict()
+    assert (sets.classes, sets.prediction[0]) == ([0, 1, 2], 1)
+    assert np.isfinite(CyclicConformal().fit(blanked(wave(300) > 0, 20)).predict().upper[0])
+
+
+def test_a_prefit_model_sees_the_covariates_and_every_position_calibrates():
+    x = pd.DataFrame({"x": wave(20, 1)})
+    y = blanked(x.x + np.arange(20) % 4, 5)
+    sets = CyclicConformal(Column("x"), prefit=True).fit(y, x).predict(alpha=0.25)
+    assert (sets.width[0], sets.guarantee[0].n_calibration) == (pytest.approx(6), 19)
+    assert "was not fitted to" in str(sets.guarantee[0])
+
+
+def test_an_index_that_is_left_over_from_sorting_does_not_reorder_the_ring():
+    y = blanked(wave(30), 4)
+    stale = pd.Series(y, np.random.default_rng(0).permutation(30))
+    assert CyclicConformal().fit(stale).predict()[0] == CyclicConformal().fit(y).predict()[0]
 
 
 def short_gap_law(estimator, y):

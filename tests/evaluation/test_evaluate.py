@@ -4,7 +4,7 @@ import pytest
 
 from symconf.arrays import DyadicData, SplitConformal
 from symconf.evaluation import evaluate
-from symconf.evaluation._errors import mean_and_error
+from symconf.evaluation._standard_errors import mean_and_error
 from tests.helpers import Zero, network, tables
 
 

@@ -145,7 +145,7 @@ def test_covariates_are_chosen_dropped_or_declared():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("source,target,y\na,b,2\n\nb,a,3\n", "line 2 and line 4.*--directed"),
+        ("source,target,y\na,b,2\n\nb,a,3\n", "line 2 and line 4.*directed=True"),
         ("source,target,y\na,b,2\na,b,3\n", "line 2 and line 3.*keep one"),
         ("source,target,y\na,b,2\na,c,12..5\n", r"line 3: y is '12\.\.5'"),
         ("source,target,y\na,b,5%\na,c,7%\n", "line 2: y is '5%'"),
@@ -159,10 +159,10 @@ def test_covariates_are_chosen_dropped_or_declared():
         ("source,target,y\n,b,2\n", "line 2: source is blank"),
         ("source,target,y,y\na,b,2,3\n", "two columns are named 'y'"),
         ("source,target,y\na,b,2\nsource,target,y\n", "line 3 repeats the header"),
-        ("source;target;y\na;b;1,234\n", r"may be 1234 or 1\.234; pass --decimal"),
-        ("exporter,importer,flow\na,b,2\n", "--source and --target"),
-        ("source,target\na,b\n", "--absent zero"),
-        (CLEAN.encode("cp1252"), "line 2 is not UTF-8.*--encoding"),
+        ("source;target;y\na;b;1,234\n", r"may be 1234 or 1\.234; pass Dialect\(decimal"),
+        ("exporter,importer,flow\na,b,2\n", r"Dialect\(source=\) and Dialect\(target=\)"),
+        ("source,target\na,b\n", "absent='zero'"),
+        (CLEAN.encode("cp1252"), "line 2 is not UTF-8.*encoding="),
         (gzip.compress(CLEAN.encode())[:-9], "cannot read it"),
         (b"PK\x03\x04 torn", "not a readable xlsx"),
         ("\n\n", "it is empty"),
@@ -182,7 +182,7 @@ def test_errors_between_two_files():
 
 
 def test_a_file_that_unpacks_past_the_limit_is_refused():
-    with pytest.raises(sc.LimitError, match="--max-megabytes"):
+    with pytest.raises(sc.LimitError, match="max_megabytes"):
         read(gzip.compress(b"a,b,1\n" * 10**6), dialect={"max_megabytes": 1})
 
 

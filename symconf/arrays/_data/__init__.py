@@ -1,0 +1,1 @@
+"""A network as lists of pairs, and the ways to build one."""

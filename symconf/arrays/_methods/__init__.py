@@ -1,0 +1,1 @@
+"""What the methods for networks share: queries, training sets, strata and doubts."""

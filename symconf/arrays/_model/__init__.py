@@ -1,0 +1,1 @@
+"""The built-in model for networks, and fitting any estimator to training pairs."""

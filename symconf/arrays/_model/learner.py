@@ -1,0 +1,67 @@
+"""From training pairs to whichever forecast the score needs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from symconf.arrays._data.dyadic import DyadicData
+from symconf.arrays._data.pairs import Pairs
+from symconf.arrays._features.frame import Features
+from symconf.arrays._features.network import NetworkCovariate
+from symconf.arrays._model.networks import NetworkClassifier, NetworkRegressor
+from symconf.conformal import Forecast
+from symconf.learning import Recipe, threads_for
+from symconf.utils import Floats, Ints, progress
+
+_CHUNK = 1 << 18  # pairs whose features are held in memory at once
+
+
+class Learner:
+    """A recipe fitted to some training rows; it forecasts any other pairs.
+
+    Without ``by_node``, no query shares a node with a training pair.
+    """
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        covariates: Sequence[NetworkCovariate],
+        data: DyadicData,
+        y: Floats,
+        train: Ints,
+        *,
+        by_node: bool = True,
+    ) -> None:
+        self._recipe = recipe
+        self._features = Features(
+            data, covariates, train, y, recipe.classes is not None, recipe.seed
+        )
+        pairs = self._features.train
+        X = self._features.training_frame() if len(train) else pd.DataFrame()
+        if recipe.estimator is not None or not len(train):
+            self._model = recipe.fit(X, y[pairs.row])
+            return
+        with threads_for(len(train)):
+            if recipe.classes is None:
+                self._model = NetworkRegressor(
+                    pairs, X, y[pairs.row], recipe.levels, by_node, recipe.seed
+                )
+            else:
+                self._model = NetworkClassifier(
+                    pairs, X, y[pairs.row], len(recipe.classes), by_node, recipe.seed
+                )
+
+    def forecast(self, pairs: Pairs) -> Forecast:
+        starts = progress(range(0, max(len(pairs), 1), _CHUNK), "predicting")
+        return Forecast.concatenate([self._forecast(pairs[k : k + _CHUNK]) for k in starts])
+
+    def _forecast(self, pairs: Pairs) -> Forecast:
+        if self._model is None or not len(pairs):
+            return self._recipe.forecast(None, pd.DataFrame(index=range(len(pairs))))
+        X = self._features.frame(pairs)
+        if isinstance(self._model, NetworkRegressor | NetworkClassifier):
+            with threads_for(len(pairs)):
+                return self._model.forecast(pairs, X)
+        return self._recipe.forecast(self._model, X)

@@ -1,0 +1,77 @@
+"""The scale on which the built-in model works: the response itself, or an asinh of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from symconf.arrays._model.ends import Ends
+from symconf.utils import Floats
+
+
+@dataclass(frozen=True)
+class Transform:
+    """``asinh((y - centre) / knee)``: linear near the centre and logarithmic in the tails.
+
+    With no knee it is the identity. Quantiles pass through it unchanged.
+    """
+
+    centre: float = 0.0
+    knee: float = 0.0
+
+    def __call__(self, y: Floats) -> Floats:
+        return np.arcsinh((y - self.centre) / self.knee) if self.knee else y
+
+    def inverse(self, z: Floats) -> Floats:
+        return self.centre + self.knee * np.sinh(z) if self.knee else z
+
+
+def choose_transform(train: Ends, y: Floats) -> Transform:
+    """The transform under which plain node effects give the best 90% intervals for ``y``.
+
+    The identity is kept unless another is 5% better.
+    """
+    least, median = float(y.min()), float(np.median(y))
+    centre = least if median - least < 0.1 * np.ptp(y) else median
+    if not len(distances := np.abs(y[y != centre] - centre)):
+        return Transform()
+    options = [
+        Transform(),
+        *(Transform(centre, knee) for knee in np.quantile(distances, [0.5, 0.9])),
+    ]
+    losses = [_interval_loss(option, train, y) for option in options]
+    return options[int(np.argmin(np.multiply(losses, [0.95, 1, 1])))]
+
+
+def _interval_loss(transform: Transform, train: Ends, y: Floats) -> float:
+    z, ends = transform(y), (train.source, train.target)
+    counts = [np.bincount(end, minlength=train.n) + 2 for end in ends]
+    effects = [np.zeros(len(y)), np.zeros(len(y))]
+    for k in (0, 1) * 3:
+        effects[k] = (np.bincount(ends[k], z - z.mean() - effects[1 - k], train.n) / counts[k])[
+            ends[k]
+        ]
+    fitted = z.mean() + effects[0] + effects[1]
+    fitted -= (z - fitted) * sum(
+        1 / (count[end] - 1) for count, end in zip(counts, ends, strict=True)
+    )
+    offsets = BinnedQuantiles(fitted, z - fitted, (0.05, 0.95), min(len(y) // 300, 20))
+    with np.errstate(over="ignore"):
+        low, high = np.clip(transform.inverse(fitted + offsets(fitted)), y.min(), y.max())
+    return float((high - low + 20 * (np.maximum(low - y, 0) + np.maximum(y - high, 0))).mean())
+
+
+class BinnedQuantiles:
+    """Quantiles of ``values`` in equal bins of ``x``, interpolated between the bins."""
+
+    def __init__(self, x: Floats, values: Floats, levels: tuple[float, ...], bins: int) -> None:
+        bins = max(bins, 1)
+        rows = np.argsort(x)[len(x) % bins // 2 :][: len(x) // bins * bins].reshape(bins, -1)
+        self._x, self._table = (
+            x[rows[:, rows.shape[1] // 2]],
+            np.quantile(values[rows], levels, axis=1),
+        )
+
+    def __call__(self, x: Floats) -> Floats:
+        return np.array([np.interp(x, self._x, row) for row in self._table])

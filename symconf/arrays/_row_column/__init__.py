@@ -1,0 +1,1 @@
+"""Row-column conformal prediction."""

@@ -1,0 +1,1 @@
+"""Weighted conformal prediction for missing pairs."""

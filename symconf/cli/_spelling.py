@@ -1,0 +1,47 @@
+"""Messages name options as Python spells them; on the command line they are flags."""
+
+from __future__ import annotations
+
+import re
+import shlex
+
+from symconf.cli._options import METHODS
+
+_FLAGS = {
+    **{name: f"--method {method}" for method, name in METHODS.items()},
+    "absent='zero'": "--absent zero",
+    "bipartite=True": "--bipartite",
+    "check_withheld=False": "--trust-withheld",
+    "class_conditional=False": "--marginal",
+    "combine='mean'": "--combine mean",
+    "directed=False": "--undirected",
+    "directed=True": "--directed",
+    "node=": "--select-node",
+    "response=": "--response",
+    "score='conditional'": "--score conditional",
+    "withheld='missing'": "--withheld missing",
+}
+# A spelling starts after a space and is no part of a longer word, so that quoted names are spared.
+_SPELLING = re.compile(
+    rf"(?<!\S)(?:(?P<fixed>{'|'.join(map(re.escape, _FLAGS))})(?![\w'])"
+    r"|Dialect\((?P<field>\w+)=(?:'(?P<value>.)')?\)"
+    r"|categorical=\[(?P<quote>['\"])(?P<column>.*?)(?P=quote)\])"
+)
+
+
+def with_flags(message: str) -> str:
+    """The message with each option spelt as its flag.
+
+    >>> with_flags("pass directed=True, or Dialect(decimal=',')")
+    'pass --directed, or --decimal ,'
+    """
+    return _SPELLING.sub(_flag, message)
+
+
+def _flag(match: re.Match[str]) -> str:
+    if match["fixed"]:
+        return _FLAGS[match["fixed"]]
+    if match["field"]:
+        flag = "--" + match["field"].replace("_", "-")
+        return f"{flag} {match['value']}" if match["value"] else flag
+    return f"--categorical {shlex.quote(match['column'])}"

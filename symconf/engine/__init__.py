@@ -1,0 +1,47 @@
+"""Split and full conformal prediction for any action, and the bases of plugins.
+
+A new plugin subclasses `SplitPlugin` or `FullPlugin`. The other names are the parts that those are
+made of, for methods that choose their own training sets or scores, as the built-in ones do.
+"""
+
+from symconf.engine._answer import Answer, Conformal, Ranking, SplitAnswer
+from symconf.engine._dataset import Dataset, Layout, feature_frame, response_shape
+from symconf.engine._full import FullAnswer, Route
+from symconf.engine._full_plugin import FullOrbitConformal, FullPlugin
+from symconf.engine._leak import fits_perfectly, is_frozen, ready_made_claims
+from symconf.engine._orbit import OrbitConformal
+from symconf.engine._plugin import PluginBase
+from symconf.engine._refit import ClosedForm, Refit, Table
+from symconf.engine._split import PeerGroup, SplitFit, draw_training
+from symconf.engine._split_plugin import SplitPlugin
+from symconf.engine._withholding import feature_statistics, find_odd_feature, imbalance_pvalue
+
+__all__ = [
+    "Answer",
+    "ClosedForm",
+    "Conformal",
+    "Dataset",
+    "FullAnswer",
+    "FullOrbitConformal",
+    "FullPlugin",
+    "Layout",
+    "OrbitConformal",
+    "PeerGroup",
+    "PluginBase",
+    "Ranking",
+    "Refit",
+    "Route",
+    "SplitAnswer",
+    "SplitFit",
+    "SplitPlugin",
+    "Table",
+    "draw_training",
+    "feature_frame",
+    "feature_statistics",
+    "find_odd_feature",
+    "fits_perfectly",
+    "imbalance_pvalue",
+    "is_frozen",
+    "ready_made_claims",
+    "response_shape",
+]

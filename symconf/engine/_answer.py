@@ -1,0 +1,167 @@
+"""What every method ends in: queries with guarantees, ready for any alpha and any candidate."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Self, overload
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from symconf.conformal import (
+    Alpha,
+    Alphas,
+    Batch,
+    Calibration,
+    Guarantees,
+    Scored,
+    Sets,
+    align_queries,
+    sets_at,
+)
+from symconf.groups import GroupAction
+from symconf.utils import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Answer(ABC):
+    """A batch of queries. A method supplies `sets` and `ranks`; the bookkeeping is done here.
+
+    Attributes:
+        claims: Each query's guarantee.
+        names: Named columns that say which queries these are.
+    """
+
+    claims: Guarantees
+    names: Mapping[str, Any]
+
+    @abstractmethod
+    def sets(self, alpha: Fraction, claims: Guarantees) -> Sets:
+        """The sets at one miss rate, carrying these claims."""
+
+    @abstractmethod
+    def ranks(self, y: Any) -> Floats:
+        """The p-value of one candidate for each query, in the order of the queries."""
+
+    def rank_range(self, y: Any) -> tuple[Floats, Floats]:
+        """The least and greatest `ranks` that smoothing can give."""
+        pvalues = self.ranks(y)
+        return pvalues, pvalues
+
+    def predict(self, alpha: Alphas, simultaneous: bool = False) -> Sets | list[Sets]:
+        """Sets at one miss rate, or a list of them for several."""
+        return sets_at(alpha, self.claims, self.sets, simultaneous=simultaneous)
+
+    def pvalues(self, y: Any) -> Floats:
+        """`ranks` as a user asks for them: aligned by label, and with any warning."""
+        self.claims.warn_if_none()
+        return self.ranks(align_queries(self.names, y))
+
+
+@dataclass(frozen=True, eq=False)
+class SplitAnswer(Answer):
+    """Queries whose scores are ranked among fixed calibration scores.
+
+    Attributes:
+        calibration: Those scores.
+        batch: The queries' forecasts and strata.
+    """
+
+    calibration: Calibration
+    batch: Batch
+
+    def sets(self, alpha: Fraction, claims: Guarantees) -> Sets:
+        return self.calibration.sets(alpha, self.batch, claims, self.names)
+
+    def ranks(self, y: Any) -> Floats:
+        return self.calibration.pvalues(y, self.batch)
+
+    def rank_range(self, y: Any) -> tuple[Floats, Floats]:
+        return self.calibration.pvalue_range(y, self.batch)
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """The labelled rows that a method ranks.
+
+    Attributes:
+        rows: Those rows.
+        scores: Their scores.
+        strata: What else they must share, besides their orbit, to be ranked together.
+    """
+
+    rows: Ints
+    scores: Floats
+    strata: Ints
+
+    def scored(self, action: GroupAction, positions: Ints) -> Scored:
+        """The same as `symconf.verify` reads it, given every row's position among the points."""
+        size = len(action.points.positions())
+        at = positions[self.rows]
+        sample = np.zeros(size, dtype=bool)
+        sample[at] = True
+        scores = np.zeros(size)
+        scores[at] = self.scores
+        strata = np.zeros(size, dtype=np.int64)
+        strata[at] = self.strata
+        return Scored(action, scores, sample, strata=strata)
+
+
+class Conformal(BaseEstimator):  # type: ignore[misc]
+    """A fitted method's public face: sets and p-values for the queries of its `answer`."""
+
+    prefit = False
+
+    def __sklearn_clone__(self) -> Self:
+        if self.prefit:  # cloning the estimator would undo its fit
+            return type(self)(**self.get_params(deep=False))
+        twin: Self = super().__sklearn_clone__()
+        return twin
+
+    def answer(self) -> Answer:
+        """The queries, ready to be answered."""
+        raise NotImplementedError
+
+    @overload
+    def predict(self, alpha: Alpha = ..., *, simultaneous: bool = ...) -> Sets: ...
+
+    @overload
+    def predict(self, alpha: Sequence[Alpha], *, simultaneous: bool = ...) -> list[Sets]: ...
+
+    def predict(self, alpha: Alphas = 0.1, *, simultaneous: bool = False) -> Sets | list[Sets]:
+        """A prediction set and its guarantee for each query, in the order of the rows.
+
+        Args:
+            alpha: The miss rate. A sequence gives a list of results.
+            simultaneous: Make all the sets hold together, by sharing alpha among them.
+
+        Returns:
+            `IntervalSets` for numbers, `LabelSets` for labels.
+        """
+        return self.answer().predict(alpha, simultaneous)
+
+    def pvalues(self, y: Any) -> Floats:
+        """How well a candidate response conforms at each query.
+
+        Args:
+            y: One candidate for each query, or a single one for all.
+
+        Returns:
+            One p-value for each query. A candidate is in the set if its p-value is above alpha.
+        """
+        return self.answer().pvalues(y)
+
+    def pvalue_range(self, y: Any) -> tuple[Floats, Floats]:
+        """The ends between which smoothing draws each of `pvalues`.
+
+        Args:
+            y: One candidate for each query, or a single one for all.
+
+        Returns:
+            The least p-values and the greatest. Without smoothing they are equal.
+        """
+        answer = self.answer()
+        return answer.rank_range(align_queries(answer.names, y))

@@ -1,0 +1,272 @@
+"""A plugin's data as the engine sees them: one row for each point that is listed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symconf.errors import InputError
+from symconf.groups import GroupAction, Points, align
+from symconf.learning import as_frame, check_finite, read_response
+from symconf.utils import Bools, Ints, as_floats
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where a plugin's responses lie under its group.
+
+    Attributes:
+        action: The group under which the data and the sample keep their law.
+        points: Each row's point: as labels, or as a frame or array with a column for each part
+            of a point. By default the rows are all the points, in order.
+        sample: Which rows are sampled; by default all that ``y`` does not mask. A response
+            outside the sample is not used, and a query there has no guarantee.
+    """
+
+    action: GroupAction
+    points: Any = None
+    sample: Bools | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Responses on points of an action. Make one with `of`.
+
+    Attributes:
+        X: Whatever else the plugin was given; the engine never looks inside.
+        y: The responses, flattened: floats, or a categorical of labels.
+        shape: The shape in which they came.
+        action: The group.
+        positions: Each row's position in ``action.points``.
+        keys: An integer for each row that fixes its random numbers, and moves with it.
+        sampled: Which rows are sampled.
+        queried: Which rows are queries.
+        columns: The frame that named the points, if one did.
+    """
+
+    X: Any
+    y: pd.Series
+    shape: tuple[int, ...]
+    action: GroupAction
+    positions: Ints
+    keys: Ints
+    sampled: Bools
+    queried: Bools
+    columns: pd.DataFrame | None = None
+
+    @classmethod
+    def of(cls, X: Any, y: Any, layout: Layout) -> Dataset:
+        """Check the responses and find their points.
+
+        Args:
+            X: Anything. A frame with the index of ``y`` in another order is put into its order.
+            y: The responses, blank at the queries. A masked entry is not sampled.
+            layout: Where they lie.
+        """
+        if not isinstance(layout.action, GroupAction):
+            raise InputError(f"action must be a GroupAction, not {layout.action!r}")
+        responses, shape = _read_responses(y), response_shape(y)
+        points = _following(layout.points, y)
+        if type(points).__module__.startswith("polars") and np.ndim(points) == 2:
+            points = as_frame(points, "points")
+        positions = _positions(layout.action, points, y, len(responses))
+        sampled = ~np.ma.getmaskarray(y).ravel() if np.ma.isMA(y) else np.ones(len(responses), bool)
+        if layout.sample is not None:
+            if np.size(layout.sample) != len(sampled):
+                raise InputError(
+                    f"the sample mask has {np.size(layout.sample)} entries for {len(sampled)} rows"
+                )
+            sampled &= np.ravel(layout.sample).astype(bool)
+        columns = points if isinstance(points, pd.DataFrame) else None
+        queried = responses.isna().to_numpy()
+        return cls(
+            _following(X, y),
+            responses,
+            shape,
+            layout.action,
+            positions,
+            positions,
+            sampled,
+            queried,
+            columns,
+        )
+
+    @cached_property
+    def labelled(self) -> Bools:
+        """The sampled rows that have a response."""
+        return np.asarray(self.sampled & self.y.notna().to_numpy())
+
+    @cached_property
+    def queries(self) -> Ints:
+        """The rows that are queries."""
+        return np.flatnonzero(self.queried)
+
+    @cached_property
+    def orbits(self) -> Ints:
+        """Each row's orbit id."""
+        return self.action.orbit_ids_at(self.positions)
+
+    def names(self, noun: str) -> Mapping[str, Any]:
+        """The queries' points: in the columns that named them, or else in one called ``noun``."""
+        if self.columns is not None:
+            return {name: column.to_numpy()[self.queries] for name, column in self.columns.items()}
+        return _Names(noun, self.action.points, self.positions[self.queries])
+
+
+class _Names(Mapping[str, Any]):
+    """One column of points, which become Python objects only if someone reads them."""
+
+    def __init__(self, noun: str, points: Points, positions: Ints) -> None:
+        self._noun = noun
+        self._points = points
+        self._positions = positions
+
+    @cached_property
+    def _labels(self) -> list[Any]:
+        return self._points.take(self._positions)
+
+    def __getitem__(self, name: str) -> list[Any]:
+        if name != self._noun:
+            raise KeyError(name)
+        return self._labels
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([self._noun])
+
+    def __len__(self) -> int:
+        return 1
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+def response_shape(y: Any) -> tuple[int, ...]:
+    """The shape of the responses, in which a single column counts as a vector."""
+    try:
+        shape = tuple(np.shape(y))
+    except ValueError as error:
+        raise InputError(f"y is not a regular array: {error}") from None
+    if not shape:
+        raise InputError(f"y must hold a response for each point, not {y!r}")
+    return shape[:1] if shape[1:] == (1,) else shape
+
+
+def _read_responses(y: Any) -> pd.Series:
+    if type(y).__module__.startswith("polars"):
+        y = as_frame(y.to_frame() if np.ndim(y) == 1 else y, "y")
+    if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
+        y = y.iloc[:, 0]
+    if isinstance(y, pd.Categorical) or (
+        isinstance(y, pd.Series) and not isinstance(y.dtype, np.dtype)
+    ):
+        return read_response(pd.DataFrame({"y": y}), "y", "y")
+    ndim = len(response_shape(y))
+    if np.asarray(y).dtype.kind in "iufc":
+        return pd.Series(as_floats(y, "y", allow_nan=True, ndim=ndim).ravel(), copy=False)
+    values = y.ravel().tolist() if np.ma.isMA(y) else np.asarray(y, dtype=object).ravel()
+    return read_response(pd.DataFrame({"y": values}, dtype=object), "y", "y")
+
+
+def _following(table: Any, y: Any) -> Any:
+    """A frame or Series that has the labels of ``y``, put into the order of ``y``."""
+    if not isinstance(y, pd.Series) or not isinstance(table, pd.Series | pd.DataFrame):
+        return table
+    if table.index.equals(y.index) or len(table) != len(y) or not y.index.is_unique:
+        return table
+    if not y.index.isin(table.index).all():
+        return table
+    if isinstance(y.index, pd.RangeIndex) or isinstance(table.index, pd.RangeIndex):
+        return table  # an index that only numbers the rows says nothing
+    return table.loc[y.index]
+
+
+def _positions(action: GroupAction, points: Any, y: Any, n_rows: int) -> Ints:
+    if points is None:
+        if n_rows != len(action.points):
+            raise InputError(
+                f"y has {n_rows:,} entries, but {len(action.points):,} are needed; if the rows are "
+                "only some of the points, name them with points="
+            )
+        if not isinstance(y, pd.Series) or y.index.equals(pd.RangeIndex(n_rows)):
+            return np.arange(n_rows)
+        row_of_point = align(action.points, pd.Series(np.arange(n_rows), y.index), "y")
+        return np.argsort(row_of_point.to_numpy())
+    try:
+        positions = action.points.positions(points)
+    except InputError as error:
+        raise InputError(f"points: {error}") from None
+    if len(positions) != n_rows:
+        raise InputError(f"points has {len(positions):,} rows, but y has {n_rows:,}")
+    if not (np.diff(positions) > 0).all() and (again := pd.Index(positions).duplicated()).any():
+        second = int(again.argmax())
+        first = int((positions == positions[second]).argmax())
+        raise InputError(
+            f"points: rows {first} and {second} are both {action.points[positions[second]]!r}"
+        )
+    return positions
+
+
+def feature_frame(X: Any, shape: tuple[int, ...]) -> pd.DataFrame:
+    """Features as a checked frame with a row for each response; an array's columns are numbered."""
+    n_rows = int(np.prod(shape))
+    if X is None:
+        return pd.DataFrame(index=pd.RangeIndex(n_rows))
+    if hasattr(X, "tocoo"):
+        raise InputError("X is a sparse matrix; pass X.toarray(), or fewer columns made from it")
+    if isinstance(X, pd.Series):
+        frame = X.to_frame()
+    elif isinstance(X, dict):
+        frame = as_frame({name: _flat_column(column, shape) for name, column in X.items()}, "X")
+    elif hasattr(X, "columns"):
+        frame = as_frame(X, "X")
+    else:
+        table = np.asarray(X)
+        if table.shape[: len(shape)] != shape and table.shape[:1] != (n_rows,):
+            raise InputError(f"X has shape {table.shape}, which does not fit y's {shape}")
+        frame = pd.DataFrame(table.reshape(n_rows, -1), copy=False).infer_objects()
+    if len(frame) != n_rows:
+        raise InputError(f"X has {len(frame):,} rows, but y has {n_rows:,}")
+    frame = frame.reset_index(drop=True)
+    check_finite(frame, "X")
+    return frame
+
+
+def _flat_column(column: Any, shape: tuple[int, ...]) -> Any:
+    return np.ravel(column) if len(shape) > 1 and np.shape(column) == shape else column
+
+
+def aligned(action: GroupAction, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Arguments with an entry for each point, those with an index put into the points' order."""
+    result = {name: align(action.points, values, name) for name, values in given.items()}
+    reordered = [name for name in given if result[name] is not given[name]]
+    for name, values in given.items():
+        if reordered and name not in reordered and _order_is_open(action, values):
+            raise InputError(
+                f"the index of {reordered[0]} lists the points in another order, and {name} has "
+                "no such index to say which order it follows; give it that index too, or reindex "
+                f"{reordered[0]} to action.points"
+            )
+    return result
+
+
+def _order_is_open(action: GroupAction, values: Any) -> bool:
+    """Whether values may follow another argument's rows, and it would matter if they did."""
+    if values is None or np.isscalar(values):
+        return False
+    if isinstance(values, np.ndarray):
+        return not (values == values[:1]).all()
+    if not hasattr(values, "iloc"):
+        return True
+    backwards = values.iloc[::-1]  # an index that names the points is put back; any other is not
+    return isinstance(values.index, pd.RangeIndex) or align(action.points, backwards) is backwards
+
+
+def as_mask(sample: Any) -> Any:
+    """A sample if it is given as one boolean for each point, and None if it lists points."""
+    listed = isinstance(sample, list | np.ndarray | pd.Series)
+    return sample if listed and pd.api.types.infer_dtype(sample) == "boolean" else None

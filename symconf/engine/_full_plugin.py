@@ -1,0 +1,258 @@
+"""`FullPlugin` and `FullOrbitConformal`: from an equivariant score to a full conformal method."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from symconf.conformal import LAC, Absolute, Guarantees, Outcomes, sample_mask
+from symconf.engine._answer import Answer
+from symconf.engine._candidates import CandidateRoute, tolerance
+from symconf.engine._dataset import Dataset, Layout, aligned, as_mask, feature_frame
+from symconf.engine._full import FullAnswer
+from symconf.engine._plugin import PluginBase, Ranks
+from symconf.errors import InputError
+from symconf.groups import Element, GroupAction
+from symconf.learning import Task
+from symconf.utils import RandomState, as_floats, check_count
+
+_SPOT_CHECKS = 8  # an asymmetric score nearly always fails the first; each costs one call
+_WORD_LENGTH = 30  # generators in a random element, which so needs no stabiliser chain
+
+
+class FullPlugin(PluginBase):
+    """A full conformal method for your kind of data: define `layout` and `nonconformity`.
+
+    For each query and each candidate response, all scores are computed anew and the query's is
+    ranked within its orbit. The score is tried on some group elements first, and one that does not
+    move with the data gets no guarantee.
+
+    Args:
+        candidates: The responses to try, chosen without looking at the data. Floats, an array or a
+            range are a grid: every response is rounded to it, and a set holds all numbers whose
+            nearest grid point is accepted. Any other list holds labels.
+        max_fits: The most calls of the score for one request; more are refused.
+        bounds: The least and greatest possible response, such as ``(0, None)``.
+        class_conditional: For labels, cover each class on its own, and not just on average.
+        check_withheld: Give no guarantee where the data cast doubt on an assumption, such as blanks
+            that are clearly not random. False declares that the assumptions hold.
+        random_state: The seed of everything random, an estimator's unset seeds included.
+        n_jobs: The number of joblib workers. Results do not depend on it.
+
+    Attributes:
+        counterexample_: An element under which the scores did not move with the data, or None.
+    """
+
+    assumption = (
+        "the data and the sample keep their law under the group, that the score moves with them"
+    )
+
+    def __init__(
+        self,
+        *,
+        candidates: Any,
+        max_fits: int = 100_000,
+        bounds: tuple[float | None, float | None] | None = None,
+        class_conditional: bool = True,
+        check_withheld: bool = True,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.candidates = candidates
+        self.max_fits = max_fits
+        self.bounds = bounds
+        self.class_conditional = class_conditional
+        self.check_withheld = check_withheld
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def nonconformity(self, X: Any, y: NDArray[Any]) -> Any:
+        """How strange each response is. Moving the data must just move the result.
+
+        Args:
+            X: What `fit` was given beside the responses.
+            y: One of the candidates for every row, in the shape of the responses; none is blank.
+
+        Returns:
+            One score for each response, larger for stranger ones.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define nonconformity(X, y)")
+
+    def task(self, data: Dataset) -> Task:
+        if np.ndim(self.candidates) != 1 or len(self.candidates) < 2:
+            raise InputError(
+                f"candidates must be a grid of numbers or a list of labels, at least two, not "
+                f"{self.candidates!r}"
+            )
+        if not _are_labels(self.candidates, data.y):
+            y = data.y.to_numpy(dtype=float)
+            return Task(Outcomes.numbers(self.bounds, y), Absolute(), y)
+        labels = list(dict.fromkeys(pd.Series(list(self.candidates)).tolist()))
+        outcomes = Outcomes.labels(labels, self.class_conditional, self.bounds)
+        known = data.y.notna().to_numpy()
+        y = np.full(len(known), np.nan)
+        y[known] = outcomes.encode(data.y[known], known.sum())
+        if (unknown := y < 0).any():
+            row = int(unknown.argmax())
+            raise InputError(
+                f"y is {data.y.tolist()[row]!r} at position {row}, which is not among the labels "
+                f"{labels!r}; a grid of numbers is given as floats or as an array"
+            )
+        return Task(outcomes, LAC(), y)
+
+    def solve(self, data: Dataset, task: Task, seed: int, hidden: int) -> tuple[Answer, Ranks]:
+        if task.outcomes.classes is None:
+            values = np.unique(as_floats(self.candidates, "candidates"))
+        else:
+            values = pd.Series(task.outcomes.classes).to_numpy()
+        scores = partial(self.nonconformity, data.X)
+        route = CandidateRoute(
+            data, task, values, scores, check_count(self.max_fits, "max_fits", 1)
+        )
+        claims = self._test_score(route, self.claims(data), seed)
+        claims = self.test_blanks(data, claims, _covariates(data).take, data.sampled, seed)
+        return FullAnswer(
+            claims, data.names(self.noun), route, task, data.queries, self.n_jobs
+        ), route
+
+    def _test_score(self, route: CandidateRoute, claims: Guarantees, seed: int) -> Guarantees:
+        """Move the data, with a random candidate at each blank; do the scores move along?"""
+        data, rng = route.data, np.random.default_rng(seed)
+        codes = np.where(
+            data.labelled, route.filled, rng.integers(len(route.values), size=len(data.y))
+        )
+        sampled = np.flatnonzero(data.sampled)
+        expected = route.scores(codes, sampled)
+        self.counterexample_: Element | None = None
+        for element in _some_elements(data.action, rng):
+            rows = np.argsort(element.images_at(data.positions))
+            moved = replace(
+                route, nonconformity=partial(self.nonconformity, self.move(data.X, element, rows))
+            )
+            found = moved.scores(codes[rows], np.argsort(rows)[sampled])
+            if not np.allclose(found, expected, rtol=0, atol=tolerance(expected)):
+                self.counterexample_ = element
+                return claims.doubted(
+                    f"the score is not equivariant: when the element {element!r} moves the data, "
+                    "the scores do not move along (covariates that it reads must be passed to fit)"
+                )
+        return claims
+
+
+class FullOrbitConformal(FullPlugin):
+    """Full conformal prediction with your own score, under your own group.
+
+    No response is set aside for training. The sets are exactly valid for any number of blanks that
+    were withheld at random, or for a single one that was fixed in advance.
+
+    Args:
+        action: The group under which the data and the sample keep their law.
+        scores: ``scores(y)`` gives one score for each point from all the responses, larger for
+            stranger ones; it is ``scores(y, X)`` if `fit` is given covariates. It never sees a
+            blank: while one query is tried, the others hold their orbit's median or commonest
+            label, and are not ranked. A score that is not equivariant gets no guarantee.
+        candidates: The responses to try, chosen without looking at the data. Floats, an array or a
+            range are a grid: every response is rounded to it, and a set holds all numbers whose
+            nearest grid point is accepted. Any other list holds labels.
+        max_fits: The most calls of the score for one request; more are refused.
+        bounds: The least and greatest possible response, such as ``(0, None)``.
+        class_conditional: For labels, cover each class on its own, and not just on average.
+        check_withheld: Give no guarantee where the data cast doubt on an assumption, such as blanks
+            that are clearly not random. False declares that the assumptions hold.
+        random_state: The seed of everything random, an estimator's unset seeds included.
+        n_jobs: The number of joblib workers. Results do not depend on it.
+
+    Attributes:
+        counterexample_: An element under which the scores did not move with the data, or None.
+
+    >>> import symconf as sc
+    >>> model = FullOrbitConformal(
+    ...     sc.groups.cyclic(8), lambda y: abs(y - y.mean()), candidates=np.arange(-9, 20)
+    ... )
+    >>> model.fit([3, 1, 4, 1, 5, 9, 2, np.nan]).predict(alpha=0.25)[0]
+    [(0.5, 7.5)]
+    """
+
+    def __init__(
+        self,
+        action: GroupAction,
+        scores: Callable[..., Any],
+        *,
+        candidates: Any,
+        max_fits: int = 100_000,
+        bounds: tuple[float | None, float | None] | None = None,
+        class_conditional: bool = True,
+        check_withheld: bool = True,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.action = action
+        self.scores = scores
+        super().__init__(
+            candidates=candidates,
+            max_fits=max_fits,
+            bounds=bounds,
+            class_conditional=class_conditional,
+            check_withheld=check_withheld,
+            random_state=random_state,
+            n_jobs=n_jobs,
+        )
+
+    def layout(self, X: Any, shape: tuple[int, ...]) -> Layout:
+        return Layout(self.action)
+
+    def nonconformity(self, X: Any, y: NDArray[Any]) -> Any:
+        return self.scores(y) if X is None else self.scores(y, X.copy())
+
+    def fit(self, y: Any, X: Any = None, *, sample: Any = None) -> Self:  # type: ignore[override]
+        """Read the responses, and try the score on some group elements.
+
+        Args:
+            y: A response for each point, blank at the queries: in the order of ``action.points``,
+                or as a Series that is indexed by them.
+            X: Covariates, as a frame or array with an entry for each point.
+            sample: The sampled points, or a mask of them; by default all that ``y`` does not mask.
+
+        Returns:
+            The fitted method itself. Its results follow the order of the points.
+        """
+        if not callable(self.scores):
+            raise InputError(f"scores must be a function of the responses, not {self.scores!r}")
+        sampled = sample_mask(self.action, sample)
+        if X is not None and not hasattr(X, "iloc"):
+            X = np.asarray(X)
+        given = aligned(self.action, {"y": y, "X": X, "sample": as_mask(sample)})
+        X = given["X"]
+        return self.fit_dataset(Dataset.of(X, given["y"], Layout(self.action, sample=sampled)))
+
+
+def _are_labels(candidates: Any, y: pd.Series) -> bool:
+    """A grid is an array or range of numbers, or a list that holds a float."""
+    if isinstance(y.dtype, pd.CategoricalDtype):
+        return True
+    kind = np.asarray(candidates).dtype.kind
+    return kind not in "iuf" or (kind != "f" and isinstance(candidates, list | tuple))
+
+
+def _covariates(data: Dataset) -> pd.DataFrame:
+    """``X`` as columns for the test of the blanks, if it is a table of the rows."""
+    tabular = isinstance(data.X, pd.Series | pd.DataFrame | np.ndarray)
+    fits = tabular and (data.X.shape[: len(data.shape)] == data.shape or len(data.X) == len(data.y))
+    return feature_frame(data.X if fits else None, data.shape)
+
+
+def _some_elements(action: GroupAction, rng: np.random.Generator) -> Iterator[Element]:
+    """A few generators, which make the simplest counterexamples, and random products of all."""
+    generators = action.generators
+    yield from generators[:_SPOT_CHECKS]
+    for _ in range(_SPOT_CHECKS if generators else 0):
+        word = rng.integers(len(generators), size=_WORD_LENGTH + rng.integers(2 * _WORD_LENGTH))
+        yield functools.reduce(operator.mul, (generators[k] for k in word))

@@ -1,0 +1,173 @@
+"""`OrbitConformal`: split conformal prediction under any group."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import pandas as pd
+
+from symconf.conformal import Score
+from symconf.engine._dataset import Dataset, Layout
+from symconf.engine._leak import ready_made_claims
+from symconf.engine._predictions import read_predictions
+from symconf.engine._split import SplitFit
+from symconf.engine._split_plugin import SplitPlugin
+from symconf.errors import InputError
+from symconf.groups import GroupAction
+from symconf.utils import RandomState, seed_from
+
+_WEIGHTED = "the points have unequal weights, which symmetry alone does not justify"
+
+
+class OrbitConformal(SplitPlugin):
+    """Prediction sets under your own group: each query is ranked within its own orbit.
+
+    `fit` trains an estimator on a table of points. `calibrate` takes predictions that you already
+    have. Either way a sampled point gets a finite-sample guarantee, if the data and the sample keep
+    their law under the group and the point was withheld at random, or is the only query.
+
+    Args:
+        action: That group.
+        estimator: Anything with ``fit`` and ``predict``; None is boosted trees.
+        score: ``"absolute"``, ``"signed"``, ``"normalized"``, ``"quantile"``, ``"stretch"``,
+            ``"lac"``, ``"aps"``, or a `Score`. ``"auto"`` is LAC for labels and absolute for
+            numbers.
+        prefit: The estimator was fitted to other data, and every labelled point calibrates.
+        train_size: The share of the labelled points that trains. ``"auto"`` calibrates on 15% of
+            them, but on at least 500 or half, whichever is fewer.
+        bounds: The least and greatest possible response, such as ``(0, None)``.
+        class_conditional: For labels, cover each class on its own, and not just on average.
+        smooth: Break ties at random. Coverage is then exactly 1 - alpha for a score with one tail.
+        check_withheld: Give no guarantee where the data cast doubt on an assumption, such as blanks
+            that are clearly not random. False declares that the assumptions hold.
+        random_state: The seed of everything random, an estimator's unset seeds included.
+
+    >>> import symconf as sc
+    >>> y = [1, 2, 3, 4, 5, 6, 7, float("nan")]
+    >>> sets = OrbitConformal(sc.groups.cyclic(8)).calibrate(y, [0] * 8).predict(alpha=0.25)
+    >>> sets[0], sets.guarantee[0].kind
+    ([(-6.0, 6.0)], 'finite-sample')
+    """
+
+    cross_fit = False
+
+    def __init__(
+        self,
+        action: GroupAction,
+        estimator: Any = None,
+        *,
+        score: str | Score = "auto",
+        prefit: bool = False,
+        train_size: float | str = "auto",
+        bounds: tuple[float | None, float | None] | None = None,
+        class_conditional: bool = True,
+        smooth: bool = False,
+        check_withheld: bool = True,
+        random_state: RandomState = None,
+    ) -> None:
+        self.action = action
+        super().__init__(
+            estimator,
+            score=score,
+            prefit=prefit,
+            train_size=train_size,
+            bounds=bounds,
+            class_conditional=class_conditional,
+            smooth=smooth,
+            check_withheld=check_withheld,
+            random_state=random_state,
+        )
+
+    def layout(self, X: Any, shape: tuple[int, ...]) -> Layout:
+        return Layout(self.action)
+
+    def fit(self, X: Any, y: Any, *, points: Any = None) -> Self:
+        """Train on some labelled rows, and calibrate on the others.
+
+        The action's points are never listed, so there may be billions of them.
+
+        Args:
+            X: The features: a frame or array with a row for each sampled point, or None. They
+                must not be made from the responses in ``y``.
+            y: The responses, numbers or labels, blank at the queries.
+            points: Each row's point: as labels, or as a frame or array with a column for each
+                part of a point. By default the rows are ``action.points``, in order or as the
+                index of ``y`` names them.
+
+        Returns:
+            The fitted method itself. Its results follow the order of the rows.
+
+        >>> import numpy as np
+        >>> import symconf as sc
+        >>> from sklearn.linear_model import Ridge
+        >>> table = pd.DataFrame({"a": range(40), "b": range(1, 41), "x": np.sin(range(40))})
+        >>> y = (table["x"] + np.cos(range(40)) / 9).mask(table.index == 5)
+        >>> model = OrbitConformal(sc.groups.symmetric(10**5).on_pairs(), Ridge(), random_state=0)
+        >>> sets = model.fit(table[["x"]], y, points=table[["a", "b"]]).predict(alpha=0.1)
+        >>> sets.to_frame()[["a", "b", "guarantee"]]
+           a  b      guarantee
+        0  5  6  finite-sample
+        """
+        return self.fit_dataset(Dataset.of(X, y, Layout(self.action, points)))
+
+    def calibrate(
+        self,
+        y: Any,
+        predictions: Any,
+        sample: Iterable[Any] | None = None,
+        *,
+        classes: Sequence[Any] | None = None,
+        weights: Any = None,
+    ) -> Self:
+        """Calibrate on predictions that no labelled response went into.
+
+        A Series or frame that is indexed by the points is aligned by label. Everything else is
+        read in the order of ``action.points``. The score ``"auto"`` is absolute for one column of
+        predictions, and LAC when there are classes.
+
+        Args:
+            y: A response for each point of the action; NaN or None at the queries.
+            predictions: A row for each point, as `Forecast.from_array` reads it.
+            sample: The sampled points; by default all that ``y`` does not mask. Responses outside
+                it are not used, and a query outside it has no guarantee.
+            classes: The labels that the columns of ``predictions`` stand for; by default a
+                frame's column names, or else 0, 1, 2, ...
+            weights: A weight for each point.
+
+        Returns:
+            The calibrated method itself. Its results follow the order of the points.
+        """
+        if self.estimator is not None:
+            raise InputError("calibrate takes predictions and would ignore the estimator; call fit")
+        data, task, forecast, weights = read_predictions(
+            self.action,
+            y,
+            predictions,
+            sample,
+            weights,
+            classes=classes,
+            score=self.score,
+            class_conditional=self.class_conditional,
+            bounds=self.bounds,
+        )
+        seed = seed_from(self.random_state)
+        fit = SplitFit.of(
+            task,
+            forecast.__getitem__,
+            ranked=data.labelled | data.queried,
+            labelled=data.labelled,
+            strata=data.orbits,
+            keys=data.keys,
+            seed=seed,
+            smooth=self.smooth,
+        )
+        fit = replace(fit, weights=weights)
+        claims = self.claims(data)
+        if weights is not None and (weights != weights[0]).any():
+            claims = claims.doubted(_WEIGHTED)
+        claims = ready_made_claims(claims, perfect=self.check_withheld and fit.fits_perfectly())
+        claims = self.test_fit(data, claims, fit, pd.DataFrame(index=data.y.index), seed)
+        self.calibration_ = fit.calibration
+        return self.keep(data, task, fit.answer(data.queries, claims, data.names(self.noun)), fit)

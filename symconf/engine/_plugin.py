@@ -1,0 +1,231 @@
+"""What split and full plugins share: reading data, guarantees, and being checked."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Protocol, Self
+
+import numpy as np
+import pandas as pd
+
+from symconf.conformal import Guarantee, Guarantees, Scored
+from symconf.engine._answer import Answer, Conformal, Ranking
+from symconf.engine._dataset import Dataset, Layout, aligned, response_shape
+from symconf.engine._withholding import LEVEL, find_odd_feature, lie_together
+from symconf.errors import InputError
+from symconf.groups import Element, GroupAction
+from symconf.learning import Task
+from symconf.utils import Bools, Ints, RandomState, seed_from
+
+
+class Ranks(Protocol):
+    """A `SplitFit` or a `Route`."""
+
+    def ranking(self) -> Ranking:
+        """The labelled rows' own scores."""
+
+
+class PluginBase(Conformal):
+    """The base of `SplitPlugin` and `FullPlugin`; subclass one of those.
+
+    The responses are kept apart from ``X``, and a plugin only ever sees those that the engine hands
+    it. `symconf.verify.check_plugin` takes complete data as a tuple ``(X, y)``.
+
+    Attributes:
+        assumption: What keeps its law under the group, in words.
+        noun: What a point is called, in guarantees and in the results.
+    """
+
+    assumption = "responses, features and sample keep their joint law under the group"
+    noun = "point"
+    check_withheld: bool
+    random_state: RandomState
+
+    def layout(self, X: Any, shape: tuple[int, ...]) -> Layout:
+        """The group and each response's point; every plugin defines this.
+
+        Args:
+            X: What `fit` was given beside the responses.
+            shape: The shape of the responses.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define layout(X, shape)")
+
+    def move(self, X: Any, element: Element, rows: Ints) -> Any:
+        """``X`` once a group element has moved the data. Only the checks call this.
+
+        Args:
+            X: By default None, or a frame or array with an entry for each response, or a tuple of
+                these. For anything else, such as a graph, override this method.
+            element: The element.
+            rows: The old row that stands at each new row.
+        """
+        if X is None:
+            return None
+        if isinstance(X, tuple):
+            return tuple(self.move(part, element, rows) for part in X)
+        if isinstance(X, pd.Series | pd.DataFrame):
+            return X.iloc[rows].set_axis(X.index)
+        array = np.asarray(X)
+        if len(rows) not in np.cumprod(array.shape):
+            raise InputError(f"X has no entry for each response; define {type(self).__name__}.move")
+        return array.reshape(len(rows), -1)[rows].reshape(array.shape)
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit and calibrate.
+
+        Args:
+            X: What the plugin needs beside the responses.
+            y: The responses, numbers or labels, blank at the queries.
+
+        Returns:
+            The fitted method itself.
+        """
+        return self.fit_dataset(self.read(X, y))
+
+    @property
+    def classes_(self) -> Sequence[Any] | None:
+        """The known labels, or None if the responses are numbers."""
+        return self._task.outcomes.classes
+
+    # The steps of a fit, for plugins that change one.
+
+    def read(self, X: Any, y: Any) -> Dataset:
+        """The data with their points found."""
+        layout = self.layout(X, response_shape(y))
+        if not isinstance(layout, Layout):
+            raise InputError(f"layout must return a symconf.engine.Layout, not {layout!r}")
+        if layout.points is None and isinstance(layout.action, GroupAction):
+            given = aligned(layout.action, {"y": y, "X": X, "sample": layout.sample})
+            X, y, layout = given["X"], given["y"], replace(layout, sample=given["sample"])
+        return Dataset.of(X, y, layout)
+
+    def task(self, data: Dataset) -> Task:
+        """Whether the responses are numbers or labels, and how they are scored."""
+        raise NotImplementedError
+
+    def solve(self, data: Dataset, task: Task, seed: int, hidden: int) -> tuple[Answer, Ranks]:
+        """The queries' answer and what ranks them, as if ``hidden`` more rows were blank."""
+        raise NotImplementedError
+
+    def fit_dataset(self, data: Dataset, *, hidden: int = 0) -> Self:
+        """`fit`, once the data are read."""
+        self.__dict__.pop("action_", None)  # a fit that fails leaves no stale one behind
+        self._task = task = self.task(data)
+        return self.keep(data, task, *self.solve(data, task, seed_from(self.random_state), hidden))
+
+    def keep(self, data: Dataset, task: Task, answer: Answer, ranks: Ranks) -> Self:
+        """Store a fit's results."""
+        self._data = data
+        self._task = task
+        self._answer = answer
+        self._ranks = ranks
+        self.action_ = data.action
+        return self
+
+    def claims(self, data: Dataset) -> Guarantees:
+        """The queries' guarantees, before any doubt."""
+        sampled = Guarantee(
+            "finite-sample",
+            f"the {self.noun} is sampled",
+            f"{self.assumption}, and that the {self.noun} is the only query, fixed in advance, or "
+            "was withheld from the sample at random",
+        )
+        claims = Guarantees.repeat(sampled, len(data.queries))
+        reason = f"the {self.noun} is not in the sample, so no theorem ranks it"
+        return claims.doubted(reason, ~data.sampled[data.queries])
+
+    def test_blanks(
+        self,
+        data: Dataset,
+        claims: Guarantees,
+        features: Callable[[Ints], pd.DataFrame],
+        among: Bools,
+        seed: int,
+    ) -> Guarantees:
+        """The claims, or none if the blanks are clearly not random within their orbits.
+
+        Args:
+            data: The data.
+            claims: The queries' guarantees so far.
+            features: From rows to columns that describe them.
+            among: The sampled rows to compare. No response of theirs may go into the features.
+            seed: The seed of the test.
+        """
+        if not self.check_withheld:
+            return claims
+        rng = np.random.default_rng(seed)
+        sampled = slice(None) if data.sampled.all() else data.sampled
+        where = data.positions[sampled], data.orbits[sampled], data.queried[sampled]
+        if lie_together(data.action, *where, LEVEL * 2 / 3, rng):
+            sign = "they lie together, or in a pattern, far more than random points do"
+        elif name := find_odd_feature(features, among, data.queried, data.orbits, LEVEL / 3, rng):
+            sign = f"they differ from the labelled {self.noun}s in {name}"
+        else:
+            return claims
+        return claims.doubted(
+            f"the blank {self.noun}s were not withheld at random: {sign} (if they were, pass "
+            "check_withheld=False)"
+        )
+
+    def answer(self) -> Answer:
+        """The queries of the last fit, ready to be answered."""
+        self.fitted_data()
+        return self._answer
+
+    def fitted_data(self) -> Dataset:
+        """The data of the last fit."""
+        if "action_" not in vars(self):
+            raise InputError(f"this {type(self).__name__} is not fitted yet; call fit first")
+        return self._data
+
+    def labelled_scores(self) -> Scored:
+        """The last fit's labelled points with their own scores, ready to be ranked."""
+        data = self.fitted_data()
+        return self._ranks.ranking().scored(data.action, data.positions)
+
+    # The protocol through which symconf.verify checks a method.
+
+    def complete(self, data: Any) -> Dataset:
+        """The data of a check, in which a blank row is neither sampled nor a query."""
+        if not isinstance(data, Dataset) and not (isinstance(data, tuple) and len(data) == 2):
+            raise InputError("a plugin is checked on a tuple (X, y); X may be None")
+        whole = data if isinstance(data, Dataset) else self.read(*data)
+        return replace(whole, sampled=whole.labelled, queried=np.zeros_like(whole.queried))
+
+    def scored(self, data: Any) -> Scored:
+        """The action, sample and scores that this method ranks, for complete data."""
+        return self._trusting().fit_dataset(self.complete(data), hidden=1).labelled_scores()
+
+    def relabel(self, data: Any, element: Element) -> Dataset:
+        """The data moved by a group element; a point takes its seeded randomness along."""
+        whole = self.complete(data)
+        images = element.images_at(whole.positions)
+        rows = np.argsort(images)
+        return replace(
+            whole,
+            X=self.move(whole.X, element, rows),
+            y=whole.y.iloc[rows].reset_index(drop=True),
+            positions=images[rows],
+            keys=whole.keys[rows],
+            sampled=whole.sampled[rows],
+            columns=None,
+        )
+
+    def hold_out(self, data: Any, point: Any) -> tuple[Self, Any]:
+        """A copy fitted with ``point`` as its only query, and the hidden response."""
+        data = self.complete(data)
+        own = (data.positions == data.action.points.index(point)) & data.sampled
+        if not own.any():
+            raise InputError(f"the {self.noun} {point!r} is not sampled")
+        hidden = replace(data, y=data.y.mask(own), queried=own)
+        return self._trusting().fit_dataset(hidden), data.y[own].tolist()[0]
+
+    def _trusting(self) -> Self:
+        """A copy for a check, which hides every point in turn and must be repeatable."""
+        model = copy.copy(self)
+        model.check_withheld = False
+        if model.random_state is None:
+            model.random_state = 0
+        return model

@@ -1,0 +1,92 @@
+"""Reading responses together with predictions that the user already has."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symconf.conformal import Forecast, Outcomes, Score, as_score, check_weights, sample_mask
+from symconf.engine._dataset import Dataset, aligned, as_mask
+from symconf.errors import InputError
+from symconf.groups import GroupAction
+from symconf.learning import Task
+from symconf.utils import Floats, as_floats
+
+
+def read_predictions(
+    action: GroupAction,
+    y: Any,
+    predictions: Any,
+    sample: Iterable[Any] | None,
+    weights: Any,
+    *,
+    classes: Sequence[Any] | None,
+    score: str | Score,
+    class_conditional: bool,
+    bounds: Any,
+) -> tuple[Dataset, Task, Forecast, Floats | None]:
+    """The arguments of `OrbitConformal.calibrate`, checked and in the order of the points."""
+    sampled = sample_mask(action, sample)
+    n = len(sampled)
+    given = {"y": y, "predictions": predictions, "weights": weights, "sample": as_mask(sample)}
+    y, predictions, weights, _ = (_flat(action, each) for each in aligned(action, given).values())
+    if np.ma.isMA(y) and y.size == n:
+        sampled &= ~np.ma.getmaskarray(y).ravel()
+        y = np.array(y.ravel().tolist(), dtype=object)
+    chosen = _choose_score(score, predictions, classes)
+    forecast = Forecast.from_array(predictions, chosen.needs, n)
+    if chosen.needs == "probabilities":
+        if classes is None:
+            classes = getattr(predictions, "columns", range(forecast.point.shape[1]))
+        outcomes = Outcomes.labels(classes, class_conditional, bounds)
+        values = _class_numbers(y, outcomes, forecast)
+    else:
+        values = as_floats(y, "y", size=n, allow_nan=True)
+        outcomes = Outcomes.numbers(bounds, values)
+    positions = np.arange(n)
+    responses = pd.Series(values, copy=False)
+    data = Dataset(None, responses, (n,), action, positions, positions, sampled, np.isnan(values))
+    weights = None if weights is None else check_weights(weights, "weights", n)
+    return data, Task(outcomes, chosen, values), forecast, weights
+
+
+def _choose_score(score: str | Score, predictions: Any, classes: Sequence[Any] | None) -> Score:
+    if not isinstance(score, str) or score != "auto":
+        return as_score(score)
+    if classes is not None:
+        return as_score("lac")
+    if np.ndim(predictions) != 2 or np.shape(predictions)[1] == 1:
+        return as_score("absolute")
+    table = as_floats(predictions, "predictions", ndim=2)
+    probabilities = hasattr(predictions, "columns") or np.allclose(table.sum(axis=1), 1)
+    return as_score("lac" if probabilities else "absolute")
+
+
+def _class_numbers(y: Any, outcomes: Outcomes, forecast: Forecast) -> Floats:
+    """Each label's position among the classes; NaN for a blank."""
+    classes = outcomes.classes or ()
+    n, width = forecast.point.shape
+    if len(set(classes)) != width or len(classes) != width:
+        raise InputError(f"predictions has {width} columns, but the classes are {classes!r}")
+    labels = np.asarray(y, dtype=object).ravel()
+    if len(labels) != n:
+        raise InputError(f"y has {len(labels)} entries, but {n} are needed")
+    known = ~pd.isna(labels)
+    codes = np.full(n, np.nan)
+    codes[known] = outcomes.encode(labels[known], known.sum())
+    if (unknown := codes < 0).any():
+        at = unknown.argmax()
+        raise InputError(
+            f"label {labels[at]!r} at position {at} is not among the classes {classes!r}"
+        )
+    return codes
+
+
+def _flat(action: GroupAction, values: Any) -> Any:
+    shape = getattr(action.points, "shape", ())
+    if len(shape) > 1 and isinstance(values, np.ndarray) and values.shape[: len(shape)] == shape:
+        return values.reshape(len(action.points), *values.shape[len(shape) :])
+    return values

@@ -1,0 +1,25 @@
+"""Reading frames and responses, the default trees, and fitting any estimator for any score."""
+
+from symconf.learning._boosting import Damped, boost, threads_for
+from symconf.learning._conditional import ConditionalBinary, ConditionalCDF
+from symconf.learning._frames import as_frame, check_finite, place, read_response
+from symconf.learning._least_squares import LeastSquares
+from symconf.learning._recipe import Recipe
+from symconf.learning._task import Task
+from symconf.learning._trees import Encoder
+
+__all__ = [
+    "ConditionalBinary",
+    "ConditionalCDF",
+    "Damped",
+    "Encoder",
+    "LeastSquares",
+    "Recipe",
+    "Task",
+    "as_frame",
+    "boost",
+    "check_finite",
+    "place",
+    "read_response",
+    "threads_for",
+]

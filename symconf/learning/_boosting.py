@@ -1,0 +1,81 @@
+"""Small boosted stages that are kept only as far as held-out rows bear them out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from threadpoolctl import ThreadpoolController
+
+from symconf.utils import Bools, Floats
+
+_FEWEST = 60  # with fewer rows, the held-out sixth cannot judge a stage
+_THREADED = 100_000  # below this many rows, starting threads costs more than they save
+_POOLS = ThreadpoolController()
+
+
+def threads_for(n_rows: int) -> Any:
+    """A context with one thread for few rows, where more gain nothing and stall a busy machine."""
+    return _POOLS.limit(limits=1 if n_rows < _THREADED else None)
+
+
+def boost(
+    table: Floats,
+    y: Any,
+    *,
+    leaves: int,
+    leaf_size: int,
+    labels: bool = False,
+    held: Bools | None = None,
+    **options: Any,
+) -> Any:
+    """Fitted boosted trees, with smaller ones for few rows. ``held`` rows stop the boosting."""
+    trees = (HistGradientBoostingClassifier if labels else HistGradientBoostingRegressor)(
+        max_leaf_nodes=int(np.clip(np.sqrt(len(y)) / 6, 3, leaves)),
+        min_samples_leaf=int(np.clip(len(y) // 20, 3, leaf_size)),
+        early_stopping=held is not None,
+        n_iter_no_change=4,
+        **options,
+    )
+    validation = {} if held is None else {"X_val": table[held], "y_val": y[held]}
+    table, y = (table, y) if held is None else (table[~held], y[~held])
+    blank = np.isnan(table).all(axis=0)  # scikit-learn cannot bin such a column
+    return trees.fit(np.where(blank, 0.0, table) if blank.any() else table, y, **validation)
+
+
+class Damped:
+    """Trees for a mean, or with ``positive`` for the log of one, times a factor from 0 up.
+
+    Every sixth row, of rows in random order, stops the boosting and sets the factor. Where there
+    is nothing to learn the stage so adds nothing, and noise in a scale would widen every set.
+    """
+
+    def __init__(self, table: Floats, y: Floats, *, positive: bool, **options: Any) -> None:
+        self._positive, self._factor = positive, 0.0
+        self._centre = float(np.log(y.mean()) if positive else y.mean())
+        if len(y) < _FEWEST:
+            return
+        held, loss = np.arange(len(y)) % 6 == 0, "gamma" if positive else "squared_error"
+        self._trees = boost(table, y, held=held, loss=loss, max_features=0.5, **options)
+        guess, truth = self._raw(table[held]), y[held]
+        if positive:  # the gamma loss, with a small price on the factor
+            factors = np.linspace(0, 1.3, 14)
+            losses = [
+                np.log((truth * np.exp(-f * guess)).mean()) + f * (guess.mean() + 3 / len(truth))
+                for f in factors
+            ]
+            self._factor = float(factors[np.argmin(losses)])
+        elif (gain := guess @ (truth - self._centre)) > 0:  # least squares, shrunk as James-Stein
+            slope = gain / (guess @ guess)
+            self._factor = float(np.clip(slope - np.var(truth - slope * guess) / gain, 0, 1.2))
+
+    def _raw(self, table: Floats) -> Floats:
+        values = self._trees.predict(table)
+        return np.asarray((np.log(values) if self._positive else values) - self._centre)
+
+    def __call__(self, table: Floats) -> Floats:
+        values = self._centre + (
+            self._factor * self._raw(table) if self._factor else np.zeros(len(table))
+        )
+        return np.exp(values) if self._positive else values

@@ -1,0 +1,143 @@
+"""From any estimator to the forecast that a score needs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symconf.conformal import (
+    Forecast,
+    Quantile,
+    Score,
+    fit_estimator,
+    forecast_with,
+    predict_raw,
+    value_order,
+)
+from symconf.errors import InputError
+from symconf.learning._trees import TreeClassifier, Trees
+from symconf.utils import Floats, as_floats
+
+_FOLDS = 3  # for residuals; more would cost fits and change the scale little
+_LEAST_SCALE = 0.1  # of the mean error, so that no score is divided by nearly nothing
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What to fit, and for which score.
+
+    Attributes:
+        estimator: Anything with ``fit`` and ``predict``, a pair of such, or None for boosted trees.
+        score: The score whose forecast is wanted.
+        classes: The labels, or None for numbers.
+        prefit: Whether the estimator is fitted already.
+        seed: For the estimator's unset seeds.
+    """
+
+    estimator: Any
+    score: Score
+    classes: Sequence[Any] | None
+    prefit: bool
+    seed: int
+
+    def __post_init__(self) -> None:
+        if isinstance(self.estimator, type):
+            raise InputError(f"the estimator is a class; pass {self.estimator.__name__}() instead")
+        if self.prefit and self.estimator is None:
+            raise InputError("prefit=True needs a fitted estimator")
+        if self._paired and (len(self.estimator) != 2 or self.score.needs not in ("scale", "band")):
+            raise InputError(
+                "two estimators serve the normalized score (point, scale) or the quantile "
+                "score (low, high); any other score takes one"
+            )
+
+    @property
+    def _paired(self) -> bool:
+        return isinstance(self.estimator, tuple | list)
+
+    @property
+    def levels(self) -> tuple[float, float]:
+        """The two quantiles between which a band is learned."""
+        return getattr(self.score, "levels", Quantile().levels)
+
+    def fit(self, X: pd.DataFrame, y: Floats) -> object:
+        """A model for `forecast`, fitted to these rows unless it is prefit."""
+        if self.prefit:
+            return _Columns(*self.estimator) if self._paired else self.estimator
+        if not len(y):
+            return None
+        if self._paired and self.score.needs == "band":
+            return _Columns(*(self._fit_one(each, X, y) for each in self.estimator))
+        for_point, for_scale = self.estimator if self._paired else (self.estimator, Trees())
+        if for_point is None:
+            for_point = Trees() if self.classes is None else TreeClassifier()
+        model = self._fit_one(for_point, X, y)
+        if self.score.needs in ("point", "probabilities") or np.size(predict_raw(model, X[:1])) > 1:
+            return model
+        residuals = self._residuals(for_point, X, y)
+        if self.score.needs == "scale":
+            floor = _LEAST_SCALE * float(np.abs(residuals).mean()) or 1.0
+            return _Scaled(model, self._fit_one(for_scale, X, np.abs(residuals)), floor)
+        below, above = (self._fit_one(Trees(quantile=q), X, residuals) for q in self.levels)
+        return _Banded(below, model, above)
+
+    def forecast(self, model: object, X: pd.DataFrame) -> Forecast:
+        """A model's forecast for these rows; without a model, one that says nothing."""
+        if model is not None and len(X):
+            return forecast_with(model, X, self.score.needs, self.classes)
+        if self.classes is not None:
+            return Forecast(np.full((len(X), len(self.classes)), 1 / len(self.classes)))
+        ones = np.ones(len(X))
+        return Forecast(0 * ones, ones, -ones, ones, -np.inf * ones, np.inf * ones)
+
+    def _fit_one(self, estimator: Any, X: pd.DataFrame, y: Floats) -> object:
+        return fit_estimator(estimator, X, y, self.classes, self.seed)
+
+    def _residuals(self, estimator: Any, X: pd.DataFrame, y: Floats) -> Floats:
+        """Taken out of fold, since those on a model's own training rows are too small."""
+        residuals = y.copy()
+        if len(y) < _FOLDS:
+            return residuals
+        fold = np.argsort(value_order(X, y)) % _FOLDS
+        for k in range(_FOLDS):
+            own = fold == k
+            model = self._fit_one(estimator, X[~own], y[~own])
+            residuals[own] -= forecast_with(model, X[own], "point").point
+        return residuals
+
+
+class _Columns:
+    """Fitted models side by side, each giving one column of a forecast."""
+
+    def __init__(self, *models: Any) -> None:
+        self._models = models
+
+    def predict(self, X: pd.DataFrame) -> Floats:
+        X = pd.DataFrame(X)  # it may come as the array that it once was
+        columns = (as_floats(predict_raw(m, X), "predictions", size=len(X)) for m in self._models)
+        return np.column_stack(list(columns))
+
+
+class _Scaled(_Columns):
+    """A point and a scale, which is kept off zero."""
+
+    def __init__(self, point: Any, scale: Any, floor: float) -> None:
+        super().__init__(point, scale)
+        self._floor = floor
+
+    def predict(self, X: pd.DataFrame) -> Floats:
+        return np.maximum(super().predict(X), [-np.inf, self._floor])
+
+
+class _Banded(_Columns):
+    """A point between two quantiles of its residual."""
+
+    def predict(self, X: pd.DataFrame) -> Floats:
+        below, point, above = super().predict(X).T
+        return np.column_stack(
+            [point + np.minimum(below, above), point, point + np.maximum(below, above)]
+        )

@@ -1,0 +1,108 @@
+"""One definition gives a plugin both its sets and its check."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from sklearn.linear_model import Ridge
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+
+import symconf as sc
+from symconf.engine import FullPlugin, Layout, SplitPlugin
+from symconf.verify import ConformanceError, check_plugin
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+X, Y = np.random.default_rng(0).normal(size=(2, 12))
+
+
+class Ring(SplitPlugin):
+    def layout(self, X, shape):
+        return Layout(sc.groups.cyclic(shape[0]))
+
+    def features(self, X, known):
+        return {"x": X, "before": np.nan_to_num(np.roll(known, 1))}
+
+    def strata(self, X, known):
+        return np.isnan(np.roll(known, 1))
+
+
+class Positional(Ring):
+    def features(self, X, known):
+        return {"x": X, "place": np.arange(len(X))}
+
+
+class PositionalStrata(Ring):
+    def strata(self, X, known):
+        return np.arange(len(known)) < 4
+
+
+class Jumps(FullPlugin):
+    def layout(self, X, shape):
+        return Layout(sc.groups.cyclic(shape[0]))
+
+    def nonconformity(self, X, y):
+        return np.abs(y - np.roll(y, 1))
+
+
+def test_the_check_runs_the_plugins_own_features_strata_and_score():
+    assert check_plugin(Ring(Ridge()), (X, Y)).exhaustive
+    assert check_plugin(Jumps(candidates=np.linspace(-3, 3, 31)), (None, Y)).exhaustive
+    for broken in (Positional, PositionalStrata):
+        with pytest.raises(ConformanceError, match="not equivariant"):
+            check_plugin(broken(KNeighborsRegressor(1)), (X, Y))
+
+
+def test_features_see_training_responses_only_and_never_a_rows_own():
+    seen = []
+
+    class Own(Ring):
+        def features(self, X, known):
+            seen.append(np.flatnonzero(~np.isnan(known)))
+            return {"own": np.nan_to_num(known)}
+
+    class Blind:
+        def fit(self, X, y):
+            assert not X["own"].any()
+
+        def predict(self, X):
+            return X["own"]
+
+    model = Own(Blind(), random_state=0).fit(X, Y)
+    assert len(seen[0]) == 6
+    assert not set(np.concatenate(seen)) & set(model.labelled_scores().pvalues())
+
+
+def test_a_plugin_on_a_graph_says_how_it_moves():
+    plugin = runpy.run_path(str(EXAMPLES / "node_labels.py"))["NodeConformal"]
+    links = np.triu(np.random.default_rng(0).random((10, 10)) < 0.4, 1)
+    data = sparse.csr_array(1.0 * (links | links.T)), list("aabbabbaab")
+    assert check_plugin(plugin(KNeighborsClassifier(3), class_conditional=False), data, limit=8)
+
+
+def test_labelled_input_is_put_into_the_order_that_the_features_rely_on():
+    class Lettered(Ring):
+        def layout(self, X, shape):
+            return Layout(sc.groups.cyclic("abcdefghijkl"))
+
+    x, y = (pd.Series(each, list("abcdefghijkl")) for each in (X, np.append(Y[:-1], np.nan)))
+    model = Lettered(Ridge(), random_state=0)
+    expected = model.fit(x, y).predict(alpha=0.6)[0]
+    assert (
+        model.fit(x.iloc[::-1], y.sample(frac=1, random_state=0)).predict(alpha=0.6)[0] == expected
+    )
+
+
+def test_what_a_plugin_lacks_is_named():
+    class Lopsided(Ring):
+        def strata(self, X, known):
+            return X
+
+    with pytest.raises(NotImplementedError, match="must define layout"):
+        SplitPlugin().fit(X, Y)
+    with pytest.raises(sc.InputError, match="whole number from 0"):
+        Lopsided(Ridge()).fit(X, Y)
+    with pytest.raises(sc.InputError, match=r"tuple \(X, y\)"):
+        check_plugin(Ring(), Y)
