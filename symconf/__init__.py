@@ -13,7 +13,7 @@ from symconf.errors import InputError, LimitError, SymconfError, SymconfWarning
 from symconf.groups import GroupAction
 
 if TYPE_CHECKING:
-    from symconf import arrays, cyclic, datasets, engine, evaluation, io, masks
+    from symconf import arrays, clusters, cyclic, datasets, engine, evaluation, io, masks
     from symconf.engine import FullOrbitConformal, OrbitConformal
 
 __version__ = "0.1.0"
@@ -28,6 +28,7 @@ __all__ = [
     "SymconfError",
     "SymconfWarning",
     "arrays",
+    "clusters",
     "conformal",
     "cyclic",
     "datasets",

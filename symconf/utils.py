@@ -163,10 +163,9 @@ def progress(items: Iterable[T], description: str, total: int | None = None) -> 
 @contextmanager
 def steps(description: str, total: int) -> Iterator[Callable[[], object]]:
     """Like `progress`, for work that is no loop: gives a function to call after each step."""
-    from tqdm import tqdm
-
-    with tqdm(desc=description, total=total, delay=3, mininterval=1, leave=False) as bar:
-        yield bar.update
+    ticks = progress(range(total), description, total)
+    next(ticks)
+    yield lambda: next(ticks, None)
 
 
 def need_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -105,3 +105,14 @@ def assert_valid(law):
 def law_of(pvalues):
     """The law of equally likely p-values."""
     return sc.verify.Law.from_masses(Counter(sc.verify.as_fraction(p, "p") for p in pvalues))
+
+
+def unit_law(pvalues_by_unit, *, each_unit_equally):
+    """The law at a sampled row of the new unit, or else at a row that is drawn from the unit."""
+    masses = Counter()
+    for pvalues in pvalues_by_unit:
+        for p in pvalues:
+            masses[sc.verify.as_fraction(p, "p")] += Fraction(
+                1, len(pvalues) if each_unit_equally else 1
+            )
+    return sc.verify.Law.from_masses(masses)

@@ -13,7 +13,7 @@ import symconf as sc
 from symconf.cli import main
 
 RECORD = Path(__file__).with_name("public_names.txt")
-MODULES = "arrays conformal cyclic datasets engine errors evaluation groups io masks utils verify"
+MODULES = [name for name in sc.__all__ if inspect.ismodule(getattr(sc, name))] + ["errors", "utils"]
 
 
 def parameters(function):
@@ -41,7 +41,7 @@ def members(cls):
 
 def public_names():
     found, seen = {}, set()
-    for module in [*(importlib.import_module(f"symconf.{name}") for name in MODULES.split()), sc]:
+    for module in [*(importlib.import_module(f"symconf.{name}") for name in MODULES), sc]:
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
             ours = inspect.isclass(thing) or inspect.isfunction(thing)

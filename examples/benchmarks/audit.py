@@ -79,6 +79,7 @@ NETWORK_METHODS = {
     "column": partial(arrays.ColumnConformal, Ridge()),
     "weighted": arrays.WeightedConformal,
 }
+NEW_NODE = {"new node": arrays.NewNodeConformal}  # it refuses data in which no node is new
 NETWORK_BLANKS = [
     "at random",
     "by dyad",
@@ -96,7 +97,7 @@ def network_draw(method, how, density, rng):
     network = Network(density, rng)
     blank = network.blank(how, rng)
     data = network.data(blank)
-    model = NETWORK_METHODS[method](random_state=rng).fit(data)
+    model = (NETWORK_METHODS | NEW_NODE)[method](random_state=rng).fit(data)
     if how == "top predictions":
         sets = model.predict_top(blank.sum() // 8, alpha=ALPHA)
     else:
@@ -153,6 +154,11 @@ def cluster_draw(method, how, density, rng):
     }[how]
     sample = rng.random(x.shape) < (1.0 if density == "dense" else 0.6)
     blank = (rng.random(x.shape) < chance) & sample
+    if method == "clusters":
+        model = sc.clusters.ClusterConformal(Ridge(), random_state=rng)
+        y = np.where(blank, np.nan, x + noise)[sample]
+        model.fit(x[sample], y, clusters=np.nonzero(sample)[0])
+        return model.predict(alpha=ALPHA), (x + noise)[blank]
     action = sc.groups.wreath_product(sc.groups.symmetric(20), sc.groups.symmetric(12))
     model = sc.OrbitConformal(action, random_state=rng)
     model.calibrate(np.where(blank, np.nan, x + noise), x, sample.ravel())
@@ -169,7 +175,9 @@ def cells():
                     found[method, how, density] = network_draw
         for method in ("cyclic", "cyclic, split", "own group"):
             found |= {(method, how, density): sequence_draw for how in SEQUENCE_BLANKS}
-        found |= {("own clusters", how, density): cluster_draw for how in CLUSTER_BLANKS}
+        for method in ("own clusters", "clusters"):
+            found |= {(method, how, density): cluster_draw for how in CLUSTER_BLANKS}
+        found["new node", "one node", density] = network_draw
     return found
 
 

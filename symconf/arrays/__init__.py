@@ -6,6 +6,7 @@ from symconf.arrays._features.covariates import common_links, common_neighbors, 
 from symconf.arrays._features.frame import features
 from symconf.arrays._features.network import Network
 from symconf.arrays._full import FullConformal
+from symconf.arrays._new_node import NewNodeConformal
 from symconf.arrays._row_column.method import RowColumnConformal
 from symconf.arrays._split import SplitConformal
 from symconf.arrays._weighted.graphons import (
@@ -28,6 +29,7 @@ __all__ = [
     "Graphon",
     "NeighborhoodSmoothing",
     "Network",
+    "NewNodeConformal",
     "RowColumnConformal",
     "SampleMask",
     "SingularValueThresholding",

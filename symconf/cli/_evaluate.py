@@ -21,14 +21,14 @@ from symconf.utils import need_extra
     "methods",
     type=click.Choice(list(METHODS)),
     multiple=True,
-    help="Repeatable. [default: split and row-column]",
+    help="Repeatable; new-node hides whole nodes. [default: split and row-column]",
 )
 @click.option(
     "--repeats",
     type=click.IntRange(min=1),
     default=10,
     show_default=True,
-    help="The number of hold-outs, each a tenth of the pairs.",
+    help="The number of hold-outs, each a tenth of the pairs or nodes.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Write JSON in place of the tables.")
 @click.option("--plot", metavar="FILE", help="Also draw the report, as PNG, SVG or PDF.")

@@ -25,11 +25,13 @@ METHODS = {
     "row-column": "RowColumnConformal",
     "column": "ColumnConformal",
     "weighted": "WeightedConformal",
+    "new-node": "NewNodeConformal",
 }
 _METHOD_OPTIONS = {
     "split": "split",
     "score": "score",
     "combine": "combine",
+    "cover": "cover",
     "select_node": "node",
     "graphon": "graphon",
     "withheld": "withheld",
@@ -81,6 +83,11 @@ _SHARED = [
         "--combine",
         type=click.Choice(["auto", "transport", "mean"]),
         help="For row-column. [default: auto]",
+    ),
+    click.option(
+        "--cover",
+        type=click.Choice(["pair", "node"]),
+        help="For new-node: whether each pair counts equally, or each node. [default: pair]",
     ),
     click.option("--select-node", metavar="NAME", help="For column. [default: the highest degree]"),
     click.option(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -16,7 +16,7 @@ from symconf.conformal._ranker import Ranker
 from symconf.conformal._scores import Forecast, Score, apply_score
 from symconf.conformal._sets import Sets
 from symconf.errors import InputError
-from symconf.utils import Bools, Floats, Ints, keyed_uniform
+from symconf.utils import Bools, Floats, Ints, keyed_uniform, warn
 
 
 @dataclass(frozen=True)
@@ -147,11 +147,23 @@ class Calibration:
         return self._within(self._limits(alpha, batch), batch)
 
     def sets(
-        self, alpha: Fraction, batch: Batch, claims: Guarantees, queries: Mapping[str, Any]
+        self,
+        alpha: Fraction,
+        batch: Batch,
+        claims: Guarantees,
+        queries: Mapping[str, Any],
+        *,
+        explain: Callable[[Fraction, Bools], str] | None = None,
     ) -> Sets:
-        """Those responses as sets with guarantees, and a warning for any that reject nothing."""
+        """Those responses as sets with guarantees, and a warning for any that reject nothing.
+
+        ``explain`` words that warning, from a tail's miss rate and which queries it concerns.
+        """
         limits, share = self._limits(alpha, batch), alpha / len(self._rankers)
         unbounded = np.column_stack([(limit == np.inf).any(axis=1) for limit in limits])
+        if explain is not None and unbounded.any():
+            warn(explain(share, np.asarray(unbounded.any(axis=1))))
+            unbounded = np.zeros_like(unbounded)
         counts = self.outcomes.count_peers(share, self.ranker, batch.orbits, unbounded, claims)
         accepted = self._within(limits, batch)
         return self.outcomes.sets(

@@ -88,6 +88,10 @@ class Ranker:
         """The number of calibration points in each query's orbit."""
         return np.diff(self._edges)[self._slots(orbits)]
 
+    def total_weights(self, orbits: Any) -> Floats:
+        """The weight of the calibration points in each query's orbit."""
+        return np.asarray((np.diff(self._sums[self._edges]) * self._units)[self._slots(orbits)])
+
     def tally(
         self, scores: Any, orbits: Any = None, *, changes: tuple[Ints, Floats, Floats] | None = None
     ) -> tuple[Ints, Ints]:

@@ -234,14 +234,15 @@ Sets: TypeAlias = IntervalSets | LabelSets
 
 
 def align_queries(queries: Mapping[str, Any], y: Any) -> Any:
-    """Values for the queries; by label if the queries are points and ``y`` is indexed by them."""
-    if not hasattr(y, "iloc") or not len(y) or "point" not in queries:
+    """Values for the queries; a Series that is indexed by them is put into their order."""
+    if not hasattr(y, "iloc") or not len(y) or len(queries) not in (1, y.index.nlevels):
         return y
-    points = list(queries["point"])
-    numbered = all(isinstance(point, int) for point in points)
-    if numbered and points != sorted(points):
-        return y  # the rows came in an order of their own, and the index may just number them
-    return align(GroupAction(points).points, y, "y")
+    columns = list(queries.values())
+    labels = list(columns[0]) if len(columns) == 1 else list(zip(*columns, strict=True))
+    try:
+        return align(GroupAction(labels).points, y, "y")
+    except InputError:  # queries repeat, or the index is about something else
+        return y
 
 
 def _each(y: Any, size: int) -> Any:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
 from dataclasses import replace
 from typing import Any, Self
 
@@ -28,11 +30,13 @@ from symconf.engine import (
 from symconf.errors import InputError
 from symconf.groups import cyclic, dihedral, torus
 from symconf.learning import Task
-from symconf.utils import Floats, RandomState
+from symconf.utils import Bools, Floats, RandomState, check_option
 
 _GAP = (
     "the position lies in a contiguous gap or a regular pattern, so it is no ordinary member of "
-    "the sample (if it was withheld at random, pass check_withheld=False)"
+    "the sample; pass blanks='fixed', without smoothing, if the blanks were fixed without a look "
+    "at "
+    "the data, or check_withheld=False if they were withheld at random"
 )
 
 
@@ -40,7 +44,7 @@ class CyclicConformal(SplitPlugin):
     """Prediction sets for the withheld positions of a cyclic sequence or a torus.
 
     A position gets a finite-sample guarantee if the sequence keeps its law under rotation, and the
-    position was withheld at random or is the only query.
+    position was withheld at random, or the blanks were fixed without a look at the data.
 
     Args:
         estimator: Anything with ``fit`` and ``predict``. It is trained on some of the labelled
@@ -49,6 +53,9 @@ class CyclicConformal(SplitPlugin):
             smoothing, it is boosted trees.
         reflect: Declare that reversing an axis keeps the law too. The sets are the same, and
             `symconf.verify` then checks the larger group.
+        blanks: ``"fixed"`` if the blanks were chosen in any way that did not look at the data, such
+            as gaps; unknown scores then count as the most extreme. ``"random"`` if they were
+            withheld at random. ``"auto"`` takes as fixed those that are plainly not random.
         score: ``"absolute"``, ``"signed"``, ``"normalized"``, ``"quantile"``, ``"stretch"``,
             ``"lac"``, ``"aps"``, or a `Score`. ``"auto"`` is LAC for labels and absolute for
             numbers.
@@ -59,9 +66,9 @@ class CyclicConformal(SplitPlugin):
         bounds: The least and greatest possible response, such as ``(0, None)``.
         class_conditional: For labels, cover each class on its own, and not just on average.
         smooth: Break ties at random. Coverage is then exactly 1 - alpha for a score with one tail.
-        check_withheld: Give no guarantee to positions in gaps and regular patterns, where the two
-            ends do not seem to join, or where a prefit model fits perfectly. False declares that
-            the assumptions hold.
+        check_withheld: Look for gaps and regular patterns, and give no guarantee where the two
+            ends do not seem to join, where covariates tell the blanks, or where a prefit model fits
+            perfectly. False declares that the assumptions hold, and that ``"auto"`` means random.
         random_state: The seed of everything random, an estimator's unset seeds included.
         n_jobs: The number of joblib workers. Results do not depend on it.
 
@@ -81,6 +88,7 @@ class CyclicConformal(SplitPlugin):
         estimator: Any = None,
         *,
         reflect: bool = False,
+        blanks: str = "auto",
         score: str | Score = "auto",
         prefit: bool = False,
         train_size: float | str = 0.5,
@@ -95,6 +103,7 @@ class CyclicConformal(SplitPlugin):
         self.n_jobs = n_jobs
         super().__init__(
             estimator,
+            blanks=blanks,
             score=score,
             prefit=prefit,
             train_size=train_size,
@@ -174,12 +183,15 @@ class CyclicConformal(SplitPlugin):
 
     def read(self, X: Any, y: Any) -> Dataset:
         """The rows are the positions, in order, whatever index they have."""
+        y = y.iloc[:, 0] if isinstance(y, pd.DataFrame) and y.shape[1] == 1 else y
         layout = self.layout(X, response_shape(y))
         if isinstance(y, pd.Series):
             layout = replace(layout, points=np.arange(len(y)))
+            if hasattr(X, "iloc") and pd.RangeIndex in (type(X.index), type(y.index)):
+                X = X.set_axis(y.index) if len(X) == len(y) else X
         data = Dataset.of(X, y, layout)
         frame = feature_frame(data.X, data.shape)
-        if not self.prefit and not hasattr(X, "columns"):
+        if not self.prefit and not hasattr(X, "columns") and not isinstance(X, dict):
             frame = frame.set_axis([f"x{k}" for k in range(frame.shape[1])], axis=1)
         return replace(data, X=frame)
 
@@ -191,13 +203,12 @@ class CyclicConformal(SplitPlugin):
         return super().complete(data)
 
     def task(self, data: Dataset) -> Task:
-        """With the defaults, zeros and ones are numbers, and so are booleans."""
+        """What reads as numbers is numbers, unless the score or a classifier says otherwise."""
         y, score = data.y, self.score
-        if score == "auto" and not hasattr(self.estimator, "predict_proba"):
-            if pd.api.types.infer_dtype(y.dropna().to_numpy()) == "boolean":
-                y = y.astype(float)
-            if self.estimator is None and y.dtype == float:
-                score = "absolute"
+        classifier = hasattr(self.estimator, "predict_proba") and self.bounds is None
+        if score == "auto" and not classifier:
+            with contextlib.suppress(ValueError, TypeError):
+                y, score = y.astype(float), "absolute"
         return Task.read(
             y,
             self.estimator,
@@ -207,28 +218,61 @@ class CyclicConformal(SplitPlugin):
             bounds=self.bounds,
         )
 
+    def check_blanks(self) -> None:
+        check_option(self.blanks, "blanks", ("auto", "random", "fixed"))
+        if self.blanks != "auto":
+            super().check_blanks()
+
     def solve(
         self, data: Dataset, task: Task, seed: int, hidden: int
     ) -> tuple[Answer, Route | SplitFit]:
+        self.check_blanks()
         if not data.labelled.any():
             raise InputError("y has no labelled position")
-        withheld = (data.queried & data.sampled).reshape(data.shape)
-        groups, gap = match_peers(
-            withheld, data.sampled.reshape(data.shape), test=self.check_withheld
+        groups, in_gaps = self._sort_queries(data)
+        built_in = (
+            self.estimator is None and task.score == Absolute() and not (self.smooth or self.prefit)
         )
-        unpromised = gap | (data.queried & ~data.sampled)
-        groups.append(PeerGroup(np.flatnonzero(unpromised), data.labelled))
-        claims = self.claims(data).doubted(_GAP, gap[data.queries])
+        claims = self.claims(data).where(in_gaps[data.queries], self.fixed_claim())
+        if self.blanks == "random" or (self.smooth and in_gaps.any()):
+            claims = claims.doubted(_GAP, in_gaps[data.queries])
         if self.check_withheld:
-            claims = _after_doubts(data, task, claims, seed)
-        if self.estimator is None and task.score == Absolute() and not (self.smooth or self.prefit):
-            smoother = Smoother(data, task.y, groups, unpromised)
+            claims = _after_doubts(data, task, claims, ~in_gaps, seed)
+        if built_in:
+            smoother = Smoother(data, task.y, groups, in_gaps)
             smoother.check_work(len(data.queries), whole_sets=True)
+            names = data.names(self.noun)
             return FullAnswer(
-                claims, data.names(self.noun), smoother, task, data.queries, self.n_jobs
+                claims, names, smoother, task, data.queries, self.n_jobs, smoother.why_unbounded
             ), smoother
+        if (claims.kind != "none")[in_gaps[data.queries]].any():
+            fixed = copy.copy(self)
+            fixed.blanks = "fixed"
+            return fixed.solve_fixed(
+                data, task, claims.where(claims.kind != "none", self.fixed_claim()), seed
+            )
         fit, _ = self.fit_split(data, task, seed, hidden)
-        return self.split_answer(data, fit, claims, groups), fit
+        groups.append(PeerGroup(np.flatnonzero(in_gaps), np.flatnonzero(data.labelled)))
+        return fit.answer(
+            data.queries, self.qualified(claims, fit), data.names(self.noun), groups
+        ), fit
+
+    def _sort_queries(self, data: Dataset) -> tuple[list[PeerGroup], Bools]:
+        """The ordinary and the unsampled queries with their peers, and which lie in gaps."""
+        withheld = data.queried & data.sampled
+        unsampled = PeerGroup(
+            np.flatnonzero(data.queried & ~data.sampled), np.flatnonzero(data.labelled)
+        )
+        if self.blanks == "fixed":
+            return [unsampled], withheld
+        sampled = data.sampled.reshape(data.shape)
+        groups, in_gaps = match_peers(
+            withheld.reshape(data.shape), sampled, test=self.check_withheld
+        )
+        return [*groups, unsampled], in_gaps
+
+    def pvalues(self, y: Any) -> Floats:
+        return super().pvalues(y) if len(self.fitted_data().queries) else np.zeros(0)
 
     def answer(self) -> Answer:
         if not len(self.fitted_data().queries):
@@ -236,7 +280,9 @@ class CyclicConformal(SplitPlugin):
         return super().answer()
 
 
-def _after_doubts(data: Dataset, task: Task, claims: Guarantees, seed: int) -> Guarantees:
+def _after_doubts(
+    data: Dataset, task: Task, claims: Guarantees, ordinary: Bools, seed: int
+) -> Guarantees:
     """No guarantee if the ends do not join, or if the covariates tell which positions are blank."""
     known = np.where(data.labelled, task.y, np.nan).reshape(data.shape)
     if task.outcomes.classes is None and (axis := broken_join(known)) is not None:
@@ -246,7 +292,9 @@ def _after_doubts(data: Dataset, task: Task, claims: Guarantees, seed: int) -> G
             "to wrap round (if it does, pass check_withheld=False)"
         )
     rng = np.random.default_rng(seed)
-    if name := find_odd_feature(data.X.take, data.sampled, data.queried, data.orbits, LEVEL, rng):
+    if name := find_odd_feature(
+        data.X.take, data.sampled & ordinary, data.queried, data.orbits, LEVEL, rng
+    ):
         return claims.doubted(
             "the blank positions were not withheld at random: they differ from the labelled ones "
             f"in {name} (if they were, pass check_withheld=False)"

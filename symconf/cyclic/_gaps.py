@@ -64,7 +64,7 @@ def _beside(present: Bools) -> Bools:
 
 
 def match_peers(withheld: Bools, sampled: Bools, *, test: bool) -> tuple[list[PeerGroup], Bools]:
-    """The withheld positions with their peers, and those that nothing calibrates; all flattened.
+    """The withheld positions with their peers, and those in gaps; all flattened.
 
     A few short gaps are too likely under random withholding for any test to find them. So while
     the queries are few, one that is next to another is ranked among the labelled positions that
@@ -78,7 +78,7 @@ def match_peers(withheld: Bools, sampled: Bools, *, test: bool) -> tuple[list[Pe
     ordinary = np.flatnonzero(withheld & ~gap)
     peers = labelled & ~_beside(gap)
     if not test or not 1 < len(ordinary) <= min(_FEW, sampled.sum() / 4):
-        return [PeerGroup(ordinary, peers.ravel())], gap.ravel()
+        return [PeerGroup(ordinary, np.flatnonzero(peers))], gap.ravel()
     groups, uncovered = [], gap.ravel().copy()
     for query in ordinary:
         others = withheld.copy()
@@ -88,7 +88,7 @@ def match_peers(withheld: Bools, sampled: Bools, *, test: bool) -> tuple[list[Pe
         if beside.flat[query] and alike.sum() < _FEWEST_PEERS:
             uncovered[query] = True
         else:
-            groups.append(PeerGroup(np.array([query]), alike))
+            groups.append(PeerGroup(np.array([query]), np.flatnonzero(alike)))
     return groups, uncovered
 
 
@@ -98,10 +98,7 @@ def _match_among_sampled(
     """On a ring with holes, a position's neighbours are the next sampled ones."""
     positions = np.flatnonzero(sampled)
 
-    def spread(chosen: Bools) -> Bools:
-        return np.bincount(positions[chosen], minlength=len(sampled)) > 0
-
     groups, uncovered = match_peers(withheld[sampled], sampled[sampled], test=test)
-    return [PeerGroup(positions[each.queries], spread(each.peers)) for each in groups], spread(
-        uncovered
-    )
+    spread = np.zeros_like(sampled)
+    spread[sampled] = uncovered
+    return [PeerGroup(positions[each.queries], positions[each.peers]) for each in groups], spread

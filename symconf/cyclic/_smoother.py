@@ -15,6 +15,7 @@ import numpy as np
 from scipy import ndimage
 
 from symconf.conformal import AffineResiduals, encode_linear, merge_ties
+from symconf.cyclic._bridge import Bridge
 from symconf.engine import Dataset, PeerGroup, Ranking
 from symconf.errors import LimitError
 from symconf.utils import Bools, Floats, Ints
@@ -46,16 +47,14 @@ class Smoother:
         data: The sequence, with a frame of covariates.
         y: Its responses.
         groups: The queries, with their peers.
-        unpromised: The queries without a guarantee. In a gap the neighbours are unknown, so the
-            model without them is the fairer guide.
+        in_gaps: The queries that lie in gaps, and are left to a `Bridge`.
     """
 
-    def __init__(
-        self, data: Dataset, y: Floats, groups: list[PeerGroup], unpromised: Bools
-    ) -> None:
+    def __init__(self, data: Dataset, y: Floats, groups: list[PeerGroup], in_gaps: Bools) -> None:
         self._data = data
         self._peers = {query: group.peers for group in groups for query in group.queries.tolist()}
-        self._unpromised = unpromised
+        self._in_gaps = in_gaps
+        self._bridge = Bridge(data, y)
         self._design = encode_linear(data.X, data.sampled)
         self._centre = float(np.median(y[data.labelled]))
         self._y = np.where(data.labelled, y - self._centre, 0.0)
@@ -69,15 +68,24 @@ class Smoother:
             )
 
     def peers(self, query: int) -> Ints:
-        orbits = self._data.orbits
-        return np.flatnonzero(self._peers[query] & (orbits == orbits[query]))
+        if self._in_gaps[query]:
+            return self._bridge.peers(query)
+        peers, orbits = self._peers[query], self._data.orbits
+        return np.asarray(peers[orbits[peers] == orbits[query]])
 
     def pvalue(self, query: int, y: float) -> float:
+        if self._in_gaps[query]:
+            return self._bridge.pvalue(query, y)
         return self.with_query(query).pvalue(y)
 
     def accepted(self, query: int, alpha: Fraction) -> tuple[float, list[tuple[float, float]]]:
+        if self._in_gaps[query]:
+            return self._bridge.accepted(query, alpha)
         candidates = self.with_query(query)
         return candidates.prediction, candidates.accepted(alpha)
+
+    def why_unbounded(self, query: int, alpha: Fraction) -> str:
+        return self._bridge.why_unbounded(query, alpha) if self._in_gaps[query] else ""
 
     def _residuals(self, values: Floats, present: Bools, neighbours: bool) -> Floats:
         """By model, row of ``values`` and position."""
@@ -104,8 +112,9 @@ class Smoother:
     def with_query(self, query: int) -> Candidates:
         present = self._data.labelled
         unit = np.arange(len(self._y)) == query
+        # Outside the sample the set is only a guide, and is the fairer without the neighbours.
         residuals = self._residuals(
-            np.array([self._y, unit]), present | unit, not self._unpromised[query]
+            np.array([self._y, unit]), present | unit, neighbours=self._data.sampled[query]
         )
         order = np.append(np.flatnonzero(present), query)
         ranked = unit.copy()

@@ -5,7 +5,7 @@ made of, for methods that choose their own training sets or scores, as the built
 """
 
 from symconf.engine._answer import Answer, Conformal, Ranking, SplitAnswer
-from symconf.engine._dataset import Dataset, Layout, feature_frame, response_shape
+from symconf.engine._dataset import Dataset, Layout, feature_frame, follow_index, response_shape
 from symconf.engine._full import FullAnswer, Route
 from symconf.engine._full_plugin import FullOrbitConformal, FullPlugin
 from symconf.engine._leak import fits_perfectly, is_frozen, ready_made_claims
@@ -14,7 +14,13 @@ from symconf.engine._plugin import PluginBase
 from symconf.engine._refit import ClosedForm, Refit, Table
 from symconf.engine._split import PeerGroup, SplitFit, draw_training
 from symconf.engine._split_plugin import SplitPlugin
-from symconf.engine._withholding import feature_statistics, find_odd_feature, imbalance_pvalue
+from symconf.engine._units import Part, answer_parts, count_calibration_units, unit_totals
+from symconf.engine._withholding import (
+    doubt_new_units,
+    feature_statistics,
+    find_odd_feature,
+    imbalance_pvalue,
+)
 
 __all__ = [
     "Answer",
@@ -26,6 +32,7 @@ __all__ = [
     "FullPlugin",
     "Layout",
     "OrbitConformal",
+    "Part",
     "PeerGroup",
     "PluginBase",
     "Ranking",
@@ -35,13 +42,18 @@ __all__ = [
     "SplitFit",
     "SplitPlugin",
     "Table",
+    "answer_parts",
+    "count_calibration_units",
+    "doubt_new_units",
     "draw_training",
     "feature_frame",
     "feature_statistics",
     "find_odd_feature",
     "fits_perfectly",
+    "follow_index",
     "imbalance_pvalue",
     "is_frozen",
     "ready_made_claims",
     "response_shape",
+    "unit_totals",
 ]

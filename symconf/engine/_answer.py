@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Self, overload
 
@@ -23,7 +24,7 @@ from symconf.conformal import (
     sets_at,
 )
 from symconf.groups import GroupAction
-from symconf.utils import Floats, Ints
+from symconf.utils import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +69,45 @@ class SplitAnswer(Answer):
     Attributes:
         calibration: Those scores.
         batch: The queries' forecasts and strata.
+        unit: If the queries' weights stand for unknown scores, what calibrates: such as "node".
+        unit_count: How many of those there are; None if they are the calibration points.
+        advice: What to add to the warning, if sets are infinite.
     """
 
     calibration: Calibration
     batch: Batch
+    unit: str = ""
+    unit_count: int | None = None
+    advice: str = ""
 
     def sets(self, alpha: Fraction, claims: Guarantees) -> Sets:
-        return self.calibration.sets(alpha, self.batch, claims, self.names)
+        explain = self._shortage if self.unit or self.advice else None
+        return self.calibration.sets(alpha, self.batch, claims, self.names, explain=explain)
+
+    def with_unknown(self, unknown: Ints) -> SplitAnswer:
+        """The same answer, with this many further scores of each query counted as extreme."""
+        return replace(self, batch=replace(self.batch, weights=1.0 + unknown), unit="point")
+
+    def _shortage(self, alpha: Fraction, unbounded: Bools) -> str:
+        """How many more units the worst-off of the unbounded queries would need."""
+        outcomes, batch = self.calibration.outcomes, self.batch[unbounded]
+        unknown = np.ones(len(batch)) if batch.weights is None else batch.weights
+        strata = outcomes.candidate_strata(batch.orbits)
+        known = np.min([self.calibration.ranker.total_weights(each) for each in strata], axis=0)
+        worst = int((known / np.maximum(unknown, 1e-300)).argmin())
+        have, needed = known[worst], unknown[worst] * float(1 / alpha - 1)
+        noun = self.unit or "point"
+        if self.unit_count and have:
+            have, needed = self.unit_count, needed * self.unit_count / have
+        elif self.unit_count is not None:
+            needed = float(1 / alpha - 1)
+        what = "are infinite" if outcomes.classes is None else "cannot rule out some label"
+        why = "unknown scores count as extreme, so " if self.unit else ""
+        return (
+            f"{len(batch):,} of {len(unbounded):,} sets {what}: {why}this alpha needs about "
+            f"{math.ceil(needed - 1e-9):,} calibration {noun}s like the query's, and there are "
+            f"{have:,.0f}{self.advice}"
+        )
 
     def ranks(self, y: Any) -> Floats:
         return self.calibration.pvalues(y, self.batch)

@@ -47,6 +47,7 @@ class Dataset:
         sampled: Which rows are sampled.
         queried: Which rows are queries.
         columns: The frame that named the points, if one did.
+        points_in_X: Whether the points were read from ``X``, so that moving must rename them there.
     """
 
     X: Any
@@ -58,6 +59,7 @@ class Dataset:
     sampled: Bools
     queried: Bools
     columns: pd.DataFrame | None = None
+    points_in_X: bool = False
 
     @classmethod
     def of(cls, X: Any, y: Any, layout: Layout) -> Dataset:
@@ -70,8 +72,9 @@ class Dataset:
         """
         if not isinstance(layout.action, GroupAction):
             raise InputError(f"action must be a GroupAction, not {layout.action!r}")
+        y = as_column(y)
         responses, shape = _read_responses(y), response_shape(y)
-        points = _following(layout.points, y)
+        points = follow_index(layout.points, y)
         if type(points).__module__.startswith("polars") and np.ndim(points) == 2:
             points = as_frame(points, "points")
         positions = _positions(layout.action, points, y, len(responses))
@@ -85,7 +88,7 @@ class Dataset:
         columns = points if isinstance(points, pd.DataFrame) else None
         queried = responses.isna().to_numpy()
         return cls(
-            _following(X, y),
+            follow_index(X, y),
             responses,
             shape,
             layout.action,
@@ -145,6 +148,50 @@ class _Names(Mapping[str, Any]):
         return repr(dict(self))
 
 
+def as_column(y: Any) -> Any:
+    """A frame of one column as a Series, which keeps its index; anything else as it is."""
+    return y.iloc[:, 0] if isinstance(y, pd.DataFrame) and y.shape[1] == 1 else y
+
+
+def with_points(X: Any, named: Any, points: list[Any]) -> Any:
+    """A frame with these points in the columns that ``named`` was taken from, if it was."""
+    columns = list(getattr(named, "columns", [getattr(named, "name", None)]))
+    if not isinstance(X, pd.DataFrame) or not set(columns) <= set(X.columns):
+        return X
+    X = X.copy()
+    if len(columns) == 1:
+        X[columns[0]] = points
+    else:
+        X[columns] = pd.DataFrame(map(_flat, points), index=X.index)
+    return X
+
+
+def _flat(point: Any) -> list[Any]:
+    return (
+        [part for member in point for part in _flat(member)]
+        if isinstance(point, tuple)
+        else [point]
+    )
+
+
+def is_shuffled(action: GroupAction, y: Any) -> bool:
+    """Whether ``y`` is indexed by counted points in another order, all of them exchangeable.
+
+    No set then depends on whether the index names the points or is left over from a shuffle.
+    """
+    if (
+        not isinstance(y, pd.Series)
+        or y.index.dtype.kind not in "iu"
+        or y.index.is_monotonic_increasing
+    ):
+        return False
+    exchangeable = action.exchangeable_within_orbits and action.is_transitive()
+    numbered = np.array_equal(np.sort(y.index), np.arange(len(action.points)))
+    return bool(
+        exchangeable and numbered and action.points.take(np.arange(len(y))) == list(range(len(y)))
+    )
+
+
 def response_shape(y: Any) -> tuple[int, ...]:
     """The shape of the responses, in which a single column counts as a vector."""
     try:
@@ -158,9 +205,7 @@ def response_shape(y: Any) -> tuple[int, ...]:
 
 def _read_responses(y: Any) -> pd.Series:
     if type(y).__module__.startswith("polars"):
-        y = as_frame(y.to_frame() if np.ndim(y) == 1 else y, "y")
-    if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
-        y = y.iloc[:, 0]
+        y = as_column(as_frame(y.to_frame() if np.ndim(y) == 1 else y, "y"))
     if isinstance(y, pd.Categorical) or (
         isinstance(y, pd.Series) and not isinstance(y.dtype, np.dtype)
     ):
@@ -172,8 +217,8 @@ def _read_responses(y: Any) -> pd.Series:
     return read_response(pd.DataFrame({"y": values}, dtype=object), "y", "y")
 
 
-def _following(table: Any, y: Any) -> Any:
-    """A frame or Series that has the labels of ``y``, put into the order of ``y``."""
+def follow_index(table: Any, y: Any) -> Any:
+    """A frame or Series that has the labels of ``y``, in the order of ``y``; else as it is."""
     if not isinstance(y, pd.Series) or not isinstance(table, pd.Series | pd.DataFrame):
         return table
     if table.index.equals(y.index) or len(table) != len(y) or not y.index.is_unique:
@@ -181,7 +226,10 @@ def _following(table: Any, y: Any) -> Any:
     if not y.index.isin(table.index).all():
         return table
     if isinstance(y.index, pd.RangeIndex) or isinstance(table.index, pd.RangeIndex):
-        return table  # an index that only numbers the rows says nothing
+        raise InputError(
+            "y and another argument have the same row numbers in different orders; put both in "
+            "one order, or pass arrays"
+        )
     return table.loc[y.index]
 
 
@@ -192,6 +240,11 @@ def _positions(action: GroupAction, points: Any, y: Any, n_rows: int) -> Ints:
                 f"y has {n_rows:,} entries, but {len(action.points):,} are needed; if the rows are "
                 "only some of the points, name them with points="
             )
+        grid = getattr(action.points, "shape", None)
+        if grid is not None and len(shape := response_shape(y)) > 1 and shape != grid:
+            raise InputError(f"y has shape {shape}, but the points form a grid of shape {grid}")
+        if is_shuffled(action, y):
+            return np.asarray(y.index, dtype=np.int64)
         if not isinstance(y, pd.Series) or y.index.equals(pd.RangeIndex(n_rows)):
             return np.arange(n_rows)
         row_of_point = align(action.points, pd.Series(np.arange(n_rows), y.index), "y")

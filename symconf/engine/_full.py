@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -46,12 +47,14 @@ class FullAnswer(Answer):
         task: The responses and the values that they can take.
         queries: The queries' rows.
         n_jobs: The number of joblib workers.
+        explain: From a query's row and alpha to why its set is unbounded, if the method knows.
     """
 
     route: Route
     task: Task
     queries: Ints
     n_jobs: int | None
+    explain: Callable[[int, Fraction], str] | None = None
 
     def ranks(self, y: Any) -> Floats:
         self.route.check_work(len(self.queries), whole_sets=False)
@@ -78,10 +81,10 @@ class FullAnswer(Answer):
             point, accepted, alpha=alpha, counts=counts, claims=claims, queries=self.names
         )
         if (endless := np.isinf(sets.size) & (counts >= points_needed(alpha))).any():
-            warn(
-                f"{endless.sum():,} of {len(sets):,} sets are unbounded: the score can follow the "
-                "query to any value, or nothing is rejected at an end of the grid"
-            )
+            why = "the score can follow the query to any value, or an end of the grid is accepted"
+            if self.explain is not None:
+                why = self.explain(int(self.queries[endless.argmax()]), alpha) or why
+            warn(f"{endless.sum():,} of {len(sets):,} sets are unbounded: {why}")
         return sets
 
     def _peer_counts(self) -> Ints:

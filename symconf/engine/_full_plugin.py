@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import operator
 from collections.abc import Callable, Iterator
@@ -133,10 +134,8 @@ class FullPlugin(PluginBase):
         expected = route.scores(codes, sampled)
         self.counterexample_: Element | None = None
         for element in _some_elements(data.action, rng):
-            rows = np.argsort(element.images_at(data.positions))
-            moved = replace(
-                route, nonconformity=partial(self.nonconformity, self.move(data.X, element, rows))
-            )
+            X, rows = self.moved_covariates(data, element)
+            moved = replace(route, nonconformity=partial(self.nonconformity, X))
             found = moved.scores(codes[rows], np.argsort(rows)[sampled])
             if not np.allclose(found, expected, rtol=0, atol=tolerance(expected)):
                 self.counterexample_ = element
@@ -210,7 +209,7 @@ class FullOrbitConformal(FullPlugin):
         return Layout(self.action)
 
     def nonconformity(self, X: Any, y: NDArray[Any]) -> Any:
-        return self.scores(y) if X is None else self.scores(y, X.copy())
+        return self.scores(y) if X is None else self.scores(y, copy.deepcopy(X))
 
     def fit(self, y: Any, X: Any = None, *, sample: Any = None) -> Self:  # type: ignore[override]
         """Read the responses, and try the score on some group elements.
@@ -227,7 +226,7 @@ class FullOrbitConformal(FullPlugin):
         if not callable(self.scores):
             raise InputError(f"scores must be a function of the responses, not {self.scores!r}")
         sampled = sample_mask(self.action, sample)
-        if X is not None and not hasattr(X, "iloc"):
+        if isinstance(X, list):
             X = np.asarray(X)
         given = aligned(self.action, {"y": y, "X": X, "sample": as_mask(sample)})
         X = given["X"]
@@ -244,9 +243,10 @@ def _are_labels(candidates: Any, y: pd.Series) -> bool:
 
 def _covariates(data: Dataset) -> pd.DataFrame:
     """``X`` as columns for the test of the blanks, if it is a table of the rows."""
-    tabular = isinstance(data.X, pd.Series | pd.DataFrame | np.ndarray)
-    fits = tabular and (data.X.shape[: len(data.shape)] == data.shape or len(data.X) == len(data.y))
-    return feature_frame(data.X if fits else None, data.shape)
+    try:
+        return feature_frame(data.X, data.shape)
+    except (ValueError, TypeError):  # a graph, say
+        return feature_frame(None, data.shape)
 
 
 def _some_elements(action: GroupAction, rng: np.random.Generator) -> Iterator[Element]:

@@ -9,7 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from symconf.conformal import Score
-from symconf.engine._dataset import Dataset, Layout
+from symconf.engine._dataset import Dataset, Layout, aligned
 from symconf.engine._leak import ready_made_claims
 from symconf.engine._predictions import read_predictions
 from symconf.engine._split import SplitFit
@@ -26,11 +26,15 @@ class OrbitConformal(SplitPlugin):
 
     `fit` trains an estimator on a table of points. `calibrate` takes predictions that you already
     have. Either way a sampled point gets a finite-sample guarantee, if the data and the sample keep
-    their law under the group and the point was withheld at random, or is the only query.
+    their law under the group and the point was withheld at random, or is the only query. For
+    other blanks, see ``blanks``.
 
     Args:
         action: That group.
         estimator: Anything with ``fit`` and ``predict``; None is boosted trees.
+        blanks: ``"random"`` if the queries were withheld at random, or there is only one.
+            ``"fixed"`` if they were chosen in any way that did not look at the data; their unknown
+            scores then count as the most extreme, so they must be under a share alpha of an orbit.
         score: ``"absolute"``, ``"signed"``, ``"normalized"``, ``"quantile"``, ``"stretch"``,
             ``"lac"``, ``"aps"``, or a `Score`. ``"auto"`` is LAC for labels and absolute for
             numbers.
@@ -58,6 +62,7 @@ class OrbitConformal(SplitPlugin):
         action: GroupAction,
         estimator: Any = None,
         *,
+        blanks: str = "random",
         score: str | Score = "auto",
         prefit: bool = False,
         train_size: float | str = "auto",
@@ -70,6 +75,7 @@ class OrbitConformal(SplitPlugin):
         self.action = action
         super().__init__(
             estimator,
+            blanks=blanks,
             score=score,
             prefit=prefit,
             train_size=train_size,
@@ -110,7 +116,11 @@ class OrbitConformal(SplitPlugin):
            a  b      guarantee
         0  5  6  finite-sample
         """
-        return self.fit_dataset(Dataset.of(X, y, Layout(self.action, points)))
+        data = Dataset.of(X, y, Layout(self.action, points))
+        unnamed = points is None and (data.positions[1:] > data.positions[:-1]).all()
+        if unnamed and not (self.action.exchangeable_within_orbits and self.action.is_transitive()):
+            aligned(self.action, {"X": data.X, "y": y})  # an index of X alone is ambiguous
+        return self.fit_dataset(data)
 
     def calibrate(
         self,
@@ -139,6 +149,7 @@ class OrbitConformal(SplitPlugin):
         Returns:
             The calibrated method itself. Its results follow the order of the points.
         """
+        self.check_blanks()
         if self.estimator is not None:
             raise InputError("calibrate takes predictions and would ignore the estimator; call fit")
         data, task, forecast, weights = read_predictions(
@@ -163,11 +174,12 @@ class OrbitConformal(SplitPlugin):
             seed=seed,
             smooth=self.smooth,
         )
-        fit = replace(fit, weights=weights)
         claims = self.claims(data)
         if weights is not None and (weights != weights[0]).any():
+            fit = replace(fit, weights=weights)
             claims = claims.doubted(_WEIGHTED)
         claims = ready_made_claims(claims, perfect=self.check_withheld and fit.fits_perfectly())
-        claims = self.test_fit(data, claims, fit, pd.DataFrame(index=data.y.index), seed)
+        if self.blanks == "random":
+            claims = self.test_fit(data, claims, fit, pd.DataFrame(index=data.y.index), seed)
         self.calibration_ = fit.calibration
-        return self.keep(data, task, fit.answer(data.queries, claims, data.names(self.noun)), fit)
+        return self.keep(data, task, self.split_answer(data, fit, claims), fit)

@@ -12,8 +12,9 @@ import pandas as pd
 
 from symconf.conformal import Guarantee, Guarantees, Scored
 from symconf.engine._answer import Answer, Conformal, Ranking
-from symconf.engine._dataset import Dataset, Layout, aligned, response_shape
-from symconf.engine._withholding import LEVEL, find_odd_feature, lie_together
+from symconf.engine._dataset import Dataset, Layout, aligned, as_column, response_shape, with_points
+from symconf.engine._pattern import lie_together
+from symconf.engine._withholding import LEVEL, find_odd_feature
 from symconf.errors import InputError
 from symconf.groups import Element, GroupAction
 from symconf.learning import Task
@@ -36,10 +37,12 @@ class PluginBase(Conformal):
     Attributes:
         assumption: What keeps its law under the group, in words.
         noun: What a point is called, in guarantees and in the results.
+        other_way: What else to advise when the blanks are not random.
     """
 
     assumption = "responses, features and sample keep their joint law under the group"
     noun = "point"
+    other_way = ""
     check_withheld: bool
     random_state: RandomState
 
@@ -56,8 +59,8 @@ class PluginBase(Conformal):
         """``X`` once a group element has moved the data. Only the checks call this.
 
         Args:
-            X: By default None, or a frame or array with an entry for each response, or a tuple of
-                these. For anything else, such as a graph, override this method.
+            X: By default None, or a frame or array with an entry for each response, or a tuple or
+                dict of these. For anything else, such as a graph, override this method.
             element: The element.
             rows: The old row that stands at each new row.
         """
@@ -65,12 +68,36 @@ class PluginBase(Conformal):
             return None
         if isinstance(X, tuple):
             return tuple(self.move(part, element, rows) for part in X)
+        if isinstance(X, dict):
+            return {name: self.move(column, element, rows) for name, column in X.items()}
         if isinstance(X, pd.Series | pd.DataFrame):
             return X.iloc[rows].set_axis(X.index)
+        if type(X).__module__.startswith("polars"):
+            return X[rows]
         array = np.asarray(X)
         if len(rows) not in np.cumprod(array.shape):
             raise InputError(f"X has no entry for each response; define {type(self).__name__}.move")
         return array.reshape(len(rows), -1)[rows].reshape(array.shape)
+
+    def moved_covariates(self, data: Dataset, element: Element) -> tuple[Any, Ints]:
+        """`move` for these data, and the old row that stands at each new row.
+
+        Columns of ``X`` that `layout` reads the points from are given the new points.
+        """
+        images = element.images_at(data.positions)
+        rows = np.argsort(images)
+        X = self.move(data.X, element, rows)
+        if not data.points_in_X:
+            return X, rows
+        X = with_points(X, self.layout(X, data.shape).points, data.action.points.take(images[rows]))
+        if not np.array_equal(
+            data.action.points.positions(self.layout(X, data.shape).points), images[rows]
+        ):
+            raise InputError(
+                f"layout finds the old points in the moved X; define {type(self).__name__}.move, "
+                "and let it rename them by the element"
+            )
+        return X, rows
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit and calibrate.
@@ -93,13 +120,14 @@ class PluginBase(Conformal):
 
     def read(self, X: Any, y: Any) -> Dataset:
         """The data with their points found."""
+        y = as_column(y)
         layout = self.layout(X, response_shape(y))
         if not isinstance(layout, Layout):
             raise InputError(f"layout must return a symconf.engine.Layout, not {layout!r}")
         if layout.points is None and isinstance(layout.action, GroupAction):
             given = aligned(layout.action, {"y": y, "X": X, "sample": layout.sample})
             X, y, layout = given["X"], given["y"], replace(layout, sample=given["sample"])
-        return Dataset.of(X, y, layout)
+        return replace(Dataset.of(X, y, layout), points_in_X=layout.points is not None)
 
     def task(self, data: Dataset) -> Task:
         """Whether the responses are numbers or labels, and how they are scored."""
@@ -143,6 +171,8 @@ class PluginBase(Conformal):
         features: Callable[[Ints], pd.DataFrame],
         among: Bools,
         seed: int,
+        *,
+        ready_made: bool = False,
     ) -> Guarantees:
         """The claims, or none if the blanks are clearly not random within their orbits.
 
@@ -152,13 +182,14 @@ class PluginBase(Conformal):
             features: From rows to columns that describe them.
             among: The sampled rows to compare. No response of theirs may go into the features.
             seed: The seed of the test.
+            ready_made: Whether no labelled response goes into the predictions.
         """
         if not self.check_withheld:
             return claims
         rng = np.random.default_rng(seed)
         sampled = slice(None) if data.sampled.all() else data.sampled
         where = data.positions[sampled], data.orbits[sampled], data.queried[sampled]
-        if lie_together(data.action, *where, LEVEL * 2 / 3, rng):
+        if lie_together(data.action, *where, LEVEL * 2 / 3, rng, across_orbits=not ready_made):
             sign = "they lie together, or in a pattern, far more than random points do"
         elif name := find_odd_feature(features, among, data.queried, data.orbits, LEVEL / 3, rng):
             sign = f"they differ from the labelled {self.noun}s in {name}"
@@ -166,7 +197,7 @@ class PluginBase(Conformal):
             return claims
         return claims.doubted(
             f"the blank {self.noun}s were not withheld at random: {sign} (if they were, pass "
-            "check_withheld=False)"
+            f"check_withheld=False{self.other_way})"
         )
 
     def answer(self) -> Answer:
@@ -201,13 +232,12 @@ class PluginBase(Conformal):
     def relabel(self, data: Any, element: Element) -> Dataset:
         """The data moved by a group element; a point takes its seeded randomness along."""
         whole = self.complete(data)
-        images = element.images_at(whole.positions)
-        rows = np.argsort(images)
+        X, rows = self.moved_covariates(whole, element)
         return replace(
             whole,
-            X=self.move(whole.X, element, rows),
+            X=X,
             y=whole.y.iloc[rows].reset_index(drop=True),
-            positions=images[rows],
+            positions=element.images_at(whole.positions)[rows],
             keys=whole.keys[rows],
             sampled=whole.sampled[rows],
             columns=None,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from symconf.conformal import Forecast, Outcomes, Score, as_score, check_weights, sample_mask
-from symconf.engine._dataset import Dataset, aligned, as_mask
+from symconf.engine._dataset import Dataset, aligned, as_mask, follow_index, is_shuffled
 from symconf.errors import InputError
 from symconf.groups import GroupAction
 from symconf.learning import Task
@@ -31,6 +31,12 @@ def read_predictions(
     """The arguments of `OrbitConformal.calibrate`, checked and in the order of the points."""
     sampled = sample_mask(action, sample)
     n = len(sampled)
+    positions = np.arange(n)
+    if sample is None and is_shuffled(action, y):  # the rows keep their order, and their names
+        positions = np.asarray(y.index, dtype=np.int64)
+        y, predictions, weights = (
+            _without_index(follow_index(each, y)) for each in (y, predictions, weights)
+        )
     given = {"y": y, "predictions": predictions, "weights": weights, "sample": as_mask(sample)}
     y, predictions, weights, _ = (_flat(action, each) for each in aligned(action, given).values())
     if np.ma.isMA(y) and y.size == n:
@@ -46,11 +52,16 @@ def read_predictions(
     else:
         values = as_floats(y, "y", size=n, allow_nan=True)
         outcomes = Outcomes.numbers(bounds, values)
-    positions = np.arange(n)
     responses = pd.Series(values, copy=False)
-    data = Dataset(None, responses, (n,), action, positions, positions, sampled, np.isnan(values))
+    data = Dataset(
+        None, responses, (n,), action, positions, np.arange(n), sampled, np.isnan(values)
+    )
     weights = None if weights is None else check_weights(weights, "weights", n)
     return data, Task(outcomes, chosen, values), forecast, weights
+
+
+def _without_index(values: Any) -> Any:
+    return values.reset_index(drop=True) if hasattr(values, "iloc") else values
 
 
 def _choose_score(score: str | Score, predictions: Any, classes: Sequence[Any] | None) -> Score:

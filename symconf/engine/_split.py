@@ -61,11 +61,13 @@ class PeerGroup:
 
     Attributes:
         queries: Their rows.
-        peers: For every row, whether it may calibrate them.
+        peers: The rows that may calibrate them; one that is listed twice counts twice.
+        unknown: How many further scores count as the most extreme.
     """
 
     queries: Ints
-    peers: Bools
+    peers: Ints
+    unknown: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,13 +170,18 @@ class SplitFit:
         group_of = np.zeros(len(self.strata), dtype=np.int64)
         for k, group in enumerate(groups):
             group_of[group.queries] = k
-        peers = [self.calibrating[group.peers[self.calibrating]] for group in groups]
+        calibrates = np.zeros(len(self.strata), dtype=bool)
+        calibrates[self.calibrating] = True
+        peers = [group.peers[calibrates[group.peers]] for group in groups]
         rows = np.concatenate(peers)
         owners = np.arange(len(groups)).repeat([len(each) for each in peers])
         copies = replace(self.batch(rows), orbits=self.strata[rows] * len(groups) + owners)
         strata = self.strata[queries] * len(groups) + group_of[queries]
-        batch = replace(self.batch(queries), orbits=strata)
-        return SplitAnswer(claims, names, self.calibrate(rows, copies), batch)
+        answer = SplitAnswer(
+            claims, names, self.calibrate(rows, copies), replace(self.batch(queries), orbits=strata)
+        )
+        unknown = np.array([group.unknown for group in groups])[group_of[queries]]
+        return answer.with_unknown(unknown) if unknown.any() else answer
 
     def ranking(self) -> Ranking:
         """The calibration rows' own scores, which must have one tail."""

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from symconf.conformal import Forecast, Guarantees, Score
+from symconf.conformal import Forecast, Guarantee, Guarantees, Score
 from symconf.engine._answer import Answer
 from symconf.engine._dataset import Dataset, feature_frame
 from symconf.engine._leak import is_frozen, ready_made_claims
 from symconf.engine._plugin import PluginBase, Ranks
-from symconf.engine._split import PeerGroup, SplitFit, draw_training
+from symconf.engine._split import SplitFit, draw_training
+from symconf.engine._translates import draw_copies, image_groups, outside_copies
+from symconf.engine._units import unit_totals
 from symconf.errors import InputError
 from symconf.learning import Recipe, Task
-from symconf.utils import Bools, Floats, Ints, RandomState, keyed_uniform
+from symconf.utils import Bools, Floats, Ints, RandomState, check_option, keyed_uniform, seed_from
 
 _FOLDS = 5  # training rows then see four fifths of what a query's features see
+_INCOMPLETE = (
+    "with fixed blanks a model can be trained only if every point of the action is sampled; use a "
+    "model that was fitted elsewhere, with prefit=True"
+)
 
 
 class SplitPlugin(PluginBase):
@@ -29,6 +34,9 @@ class SplitPlugin(PluginBase):
 
     Args:
         estimator: Anything with ``fit`` and ``predict``; None is boosted trees.
+        blanks: ``"random"`` if the queries were withheld at random, or there is only one.
+            ``"fixed"`` if they were chosen in any way that did not look at the data; their unknown
+            scores then count as the most extreme, so they must be under a share alpha of an orbit.
         score: ``"absolute"``, ``"signed"``, ``"normalized"``, ``"quantile"``, ``"stretch"``,
             ``"lac"``, ``"aps"``, or a `Score`. ``"auto"`` is LAC for labels and absolute for
             numbers.
@@ -45,6 +53,7 @@ class SplitPlugin(PluginBase):
     Attributes:
         cross_fit: Whether a row's features can show its own known response. Training rows then
             get theirs with a fifth of the responses hidden, their own among them.
+        built_in_score: What the score ``"auto"`` is for numbers, if there is no estimator.
 
     >>> import symconf as sc
     >>> class Rows(SplitPlugin):
@@ -55,12 +64,15 @@ class SplitPlugin(PluginBase):
     'finite-sample'
     """
 
+    other_way = "; if they were fixed without a look at the data, pass blanks='fixed'"
     cross_fit = True
+    built_in_score = "absolute"
 
     def __init__(
         self,
         estimator: Any = None,
         *,
+        blanks: str = "random",
         score: str | Score = "auto",
         prefit: bool = False,
         train_size: float | str = "auto",
@@ -71,6 +83,7 @@ class SplitPlugin(PluginBase):
         random_state: RandomState = None,
     ) -> None:
         self.estimator = estimator
+        self.blanks = blanks
         self.score = score
         self.prefit = prefit
         self.train_size = train_size
@@ -113,26 +126,83 @@ class SplitPlugin(PluginBase):
             prefit=self.prefit,
             class_conditional=self.class_conditional,
             bounds=self.bounds,
+            default=self.built_in_score if self.estimator is None else "absolute",
         )
 
     def solve(self, data: Dataset, task: Task, seed: int, hidden: int) -> tuple[Answer, Ranks]:
+        self.check_blanks()
+        if self.blanks == "fixed":
+            return self.solve_fixed(data, task, self.claims(data), seed)
         fit, frame = self.fit_split(data, task, seed, hidden)
         claims = self.test_fit(data, self.claims(data), fit, frame, seed)
-        return self.split_answer(data, fit, claims), fit
+        return self.split_answer(data, fit, self.qualified(claims, fit)), fit
+
+    def check_blanks(self) -> None:
+        """Refuse a value of ``blanks`` that is unknown, or that does not go with smoothing."""
+        check_option(self.blanks, "blanks", ("random", "fixed"))
+        if self.blanks == "fixed" and self.smooth:
+            raise InputError(
+                "blanks='fixed' gives conservative sets, which smooth=True cannot mend"
+            )
+
+    def claims(self, data: Dataset) -> Guarantees:
+        claims = super().claims(data)
+        if self.blanks != "fixed":
+            return claims
+        return claims.where(data.sampled[data.queries], self.fixed_claim())
+
+    def fixed_claim(self) -> Guarantee:
+        """The guarantee of a query among blanks that were fixed."""
+        return Guarantee(
+            "finite-sample",
+            f"the {self.noun} is sampled",
+            f"{self.assumption}, and that the blank {self.noun}s were fixed without a look at the "
+            "data",
+        )
+
+    def solve_fixed(
+        self, data: Dataset, task: Task, claims: Guarantees, seed: int
+    ) -> tuple[Answer, SplitFit]:
+        """`solve` for blanks that were fixed. A model must train away from copies of them."""
+        if self.prefit or data.action.exchangeable_within_orbits:
+            fit, _ = self.fit_split(data, task, seed, hidden=0)
+            return self.split_answer(data, fit, self.qualified(claims, fit)), fit
+        if len(data.y) < len(data.action.points) or not data.sampled.all():
+            fit, _ = self.fit_split(data, task, seed, hidden=0)
+            return fit.answer(data.queries, claims.doubted(_INCOMPLETE), data.names(self.noun)), fit
+        share = 0.5 if isinstance(self.train_size, str) else self.train_size
+        copies = draw_copies(data, share, seed)
+        fit, _ = self.fit_split(data, task, seed, hidden=0, train=outside_copies(data, copies))
+        claims = self.qualified(claims, fit)
+        groups = image_groups(data, copies) or None
+        return fit.answer(data.queries, claims, data.names(self.noun), groups), fit
+
+    def recipe(self, task: Task, seed: int) -> Recipe:
+        """The estimator, ready to be fitted for this task's score."""
+        return Recipe(self.estimator, task.score, task.outcomes.classes, self.prefit, seed)
 
     def fit_split(
-        self, data: Dataset, task: Task, seed: int, hidden: int
+        self,
+        data: Dataset,
+        task: Task,
+        seed: int,
+        hidden: int,
+        *,
+        train: Bools | None = None,
+        units: Ints | None = None,
     ) -> tuple[SplitFit, pd.DataFrame]:
-        """Train the model and forecast all other rows; also return every row's features."""
-        recipe = Recipe(self.estimator, task.score, task.outcomes.classes, self.prefit, seed)
-        train = np.zeros(len(task.y), dtype=bool)
-        if not self.prefit:
-            draws = keyed_uniform(seed, "split", data.keys[data.labelled])
-            train[data.labelled] = draw_training(draws, self.train_size, hidden)
-        known = np.where(train, task.y, np.nan).reshape(data.shape)
-        known.flags.writeable = False  # it is shown to the plugin several times
+        """Train the model and forecast all other rows; also return every row's features.
+
+        By default the training rows are drawn at random. With ``units``, a key for each row, the
+        built-in model is a linear one that trees correct as far as held-out units bear them out.
+        """
+        recipe = self.recipe(task, seed)
+        train = self._draw_training(data, seed, hidden) if train is None else train
+        known = _known(data, task, train)
         frame = self._frame(data, known)
-        model = recipe.fit(self._training_frame(data, known, frame, seed), task.y[train])
+        draws_of_units = None if units is None else keyed_uniform(seed, "units", units[train])
+        X = self._training_frame(data, known, frame, seed)
+        model = recipe.fit(X, task.y[train], draws_of_units)
 
         def forecast(rows: Ints) -> Forecast:
             in_order = len(rows) == len(frame) and (rows[1:] > rows[:-1]).all()
@@ -163,19 +233,54 @@ class SplitPlugin(PluginBase):
                 predictions = pd.DataFrame(point, columns=[f"the chance of {c!r}" for c in classes])
             return pd.concat([predictions, frame.take(rows).reset_index(drop=True)], axis=1)
 
-        return self.test_blanks(data, claims, features, (fit.slots[:-1] >= 0) & data.sampled, seed)
+        ranked = fit.slots[:-1] >= 0
+        untrained = bool(ranked[data.labelled].all())
+        return self.test_blanks(
+            data, claims, features, ranked & data.sampled, seed, ready_made=untrained
+        )
 
-    def split_answer(
-        self,
-        data: Dataset,
-        fit: SplitFit,
-        claims: Guarantees,
-        groups: Sequence[PeerGroup] | None = None,
-    ) -> Answer:
-        """The queries' answer; a model that was fitted elsewhere adds to their assumptions."""
+    def qualified(self, claims: Guarantees, fit: SplitFit) -> Guarantees:
+        """The claims; a model that was fitted elsewhere adds to their assumptions."""
         if self.prefit or is_frozen(self.estimator):
-            claims = ready_made_claims(claims, perfect=self.check_withheld and fit.fits_perfectly())
-        return fit.answer(data.queries, claims, data.names(self.noun), groups)
+            return ready_made_claims(claims, perfect=self.check_withheld and fit.fits_perfectly())
+        return claims
+
+    def split_answer(self, data: Dataset, fit: SplitFit, claims: Guarantees) -> Answer:
+        """The queries' answer. If the blanks were fixed, all others in the orbit are unknown."""
+        answer = fit.answer(data.queries, claims, data.names(self.noun))
+        if self.blanks != "fixed" or fit.weights is not None:
+            return answer
+        sampled = 1.0 * data.sampled[data.queries]
+        in_orbit = unit_totals(np.zeros_like(data.queries), data.orbits[data.queries], sampled)
+        return answer.with_unknown((in_orbit - sampled).astype(np.int64))
+
+    def inputs(self, data: Any) -> dict[Any, Floats]:
+        """For `symconf.verify`: each row's features as numbers, for complete data.
+
+        A model may ignore a feature on a handful of rows, so its ranks alone can hide a fault.
+        """
+        model, whole = self._trusting(), self.complete(data)
+        model._task = task = model.task(whole)
+        train = model._draw_training(whole, seed_from(model.random_state), hidden=1)
+        frame = model._frame(whole, _known(whole, task, train))
+        table = np.zeros((len(frame), frame.shape[1] + 1))
+        for k, (_, column) in enumerate(frame.items()):
+            numeric = column.dtype.kind in "iufb"
+            values = column if numeric else pd.util.hash_pandas_object(column, index=False)
+            table[:, k] = values.to_numpy(float, na_value=np.nan)
+        return dict(zip(whole.action.points.take(whole.positions), table, strict=True))
+
+    def _draw_training(self, data: Dataset, seed: int, hidden: int) -> Bools:
+        train = np.zeros(len(data.y), dtype=bool)
+        if not self.prefit:
+            draws = keyed_uniform(seed, "split", data.keys[data.labelled])
+            train[data.labelled] = draw_training(draws, self.train_size, hidden)
+        return train
+
+    def _trusting(self) -> Self:
+        model = super()._trusting()
+        model.blanks = "random"  # a check hides one point at a time
+        return model
 
     def _frame(self, data: Dataset, known: Floats) -> pd.DataFrame:
         return feature_frame(self.features(data.X, known), data.shape)
@@ -205,3 +310,10 @@ class SplitPlugin(PluginBase):
             )
         orbits = np.unique(data.orbits, return_inverse=True)[1]
         return np.asarray(orbits * (int(kinds.max()) + 1) + kinds.astype(np.int64))
+
+
+def _known(data: Dataset, task: Task, train: Bools) -> Floats:
+    """The training responses as a plugin sees them; read-only, as it is shown them repeatedly."""
+    known = np.where(train, task.y, np.nan).reshape(data.shape)
+    known.flags.writeable = False
+    return known

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -11,11 +11,19 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from symconf.arrays import DyadicData, SplitConformal
+from symconf.arrays import DyadicData, NewNodeConformal, SplitConformal
 from symconf.conformal import IntervalSets, exact_alpha
 from symconf.errors import InputError, SymconfWarning
 from symconf.evaluation._report import Evaluation
-from symconf.utils import Ints, RandomState, check_count, keyed_uniform, parallel_map, seed_from
+from symconf.utils import (
+    Ints,
+    RandomState,
+    check_count,
+    check_option,
+    keyed_uniform,
+    parallel_map,
+    seed_from,
+)
 
 
 def evaluate(
@@ -25,6 +33,7 @@ def evaluate(
     alpha: float = 0.1,
     n_repeats: int = 10,
     test_size: float = 0.1,
+    hold_out: str = "auto",
     random_state: RandomState = None,
     n_jobs: int | None = None,
 ) -> Evaluation:
@@ -35,10 +44,12 @@ def evaluate(
 
     Args:
         data: The network. Its withheld pairs have no truth, and are left out.
-        methods: Unfitted methods by name; by default `SplitConformal` alone.
+        methods: Unfitted methods by name; by default `SplitConformal`, or `NewNodeConformal`.
         alpha: The miss rate.
         n_repeats: The number of hold-outs.
-        test_size: The share of labelled pairs hidden in each.
+        test_size: The share of the labelled pairs, or of the nodes, hidden in each.
+        hold_out: ``"pairs"`` hides pairs at random. ``"nodes"`` hides all pairs of random nodes,
+            for `NewNodeConformal`. ``"auto"`` takes the one that the methods serve.
         random_state: The seed of the hold-outs, and of the methods that have none.
         n_jobs: The number of joblib workers. Results do not depend on it.
 
@@ -51,25 +62,24 @@ def evaluate(
       method  queries
     0  split       50
     """
-    methods, level = (
-        {"split": SplitConformal()} if methods is None else methods,
-        float(exact_alpha(alpha)),
-    )
+    level = float(exact_alpha(alpha))
+    check_option(hold_out, "hold_out", ("auto", "pairs", "nodes"))
+    if methods is None:
+        methods = (
+            {"new-node": NewNodeConformal()} if hold_out == "nodes" else {"split": SplitConformal()}
+        )
     if not isinstance(data, DyadicData) or not isinstance(methods, Mapping) or not methods:
         raise InputError("evaluate takes DyadicData, and a dict from names to methods")
+    by_node = _by_node(methods, hold_out)
     data, seed = data.subset(data.labelled), seed_from(random_state)
-    if not 0 < test_size < 1 or len(data) < 2:
-        raise InputError(f"cannot hide a share of {test_size} of {len(data)} labelled pairs")
-    size, tasks = min(max(1, int(test_size * len(data))), len(data) - 1), []
-    for repeat in range(check_count(n_repeats, "n_repeats", 1)):
-        shuffle, part = divmod(repeat, len(data) // size)
-        if part == 0:
-            order = np.argsort(keyed_uniform(seed, f"hold-out {shuffle}", data.keys))
-        tasks += [
-            (name, method, repeat, order[part * size :][:size]) for name, method in methods.items()
-        ]
-    hold_out = partial(_hold_out, data, _degrees(data), level, seed)
-    results = parallel_map(hold_out, tasks, "hold-outs", n_jobs)
+    hidden = _hidden_rows(data, by_node, test_size, check_count(n_repeats, "n_repeats", 1), seed)
+    tasks = [
+        (name, method, repeat, rows)
+        for repeat, rows in enumerate(hidden)
+        for name, method in methods.items()
+    ]
+    run = partial(_hold_out, data, _degrees(data), level, seed)
+    results = parallel_map(run, tasks, "hold-outs", n_jobs)
     records = pd.concat([frame for frame, _ in results], ignore_index=True)
     if lacking := [name for name in methods if name not in set(records["method"])]:
         raise InputError(
@@ -78,7 +88,35 @@ def evaluate(
     if "size" in records and "width" in records:
         raise InputError("some methods treat the responses as labels, and others as numbers")
     notes = {kind: note for _, found in reversed(results) for kind, note in found.items()}
-    return Evaluation(level, records, tuple(notes.values()))
+    return Evaluation(level, records, tuple(notes.values()), by_node)
+
+
+def _by_node(methods: Mapping[str, Any], hold_out: str) -> bool:
+    for_nodes = {name: isinstance(each, NewNodeConformal) for name, each in methods.items()}
+    by_node = any(for_nodes.values()) if hold_out == "auto" else hold_out == "nodes"
+    for name, serves_nodes in for_nodes.items():
+        if serves_nodes != by_node:
+            hidden = "nodes" if by_node else "pairs"
+            raise InputError(f"{name} promises nothing when {hidden} are hidden; evaluate it apart")
+    return by_node
+
+
+def _hidden_rows(
+    data: DyadicData, by_node: bool, share: float, n_repeats: int, seed: int
+) -> Iterator[Ints]:
+    """The rows of each hold-out: the pairs, or nodes, are shuffled and then cut into parts."""
+    units = np.unique(data.points) if by_node else np.arange(len(data))
+    keys = data.nodes.keys[units] if by_node else data.keys
+    if not 0 < share < 1 or len(units) < 2:
+        noun = "nodes" if by_node else "labelled pairs"
+        raise InputError(f"cannot hide a share of {share} of {len(units)} {noun}")
+    size = min(max(1, int(share * len(units))), len(units) - 1)
+    for repeat in range(n_repeats):
+        shuffle, part = divmod(repeat, len(units) // size)
+        if part == 0:
+            order = units[np.argsort(keyed_uniform(seed, f"hold-out {shuffle}", keys))]
+        chosen = order[part * size :][:size]
+        yield np.flatnonzero(np.isin(data.points, chosen).any(axis=1)) if by_node else chosen
 
 
 def _degrees(data: DyadicData) -> Ints:

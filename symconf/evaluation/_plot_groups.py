@@ -43,7 +43,7 @@ def _check_size(action: GroupAction) -> None:
         raise LimitError(f"up to {MAX_POINTS} points can be drawn; restrict() the action to fewer")
 
 
-def _draw(action: GroupAction, graph: Any, order: Any, ax: Any, **edge_style: Any) -> Axes:
+def _draw(action: GroupAction, graph: Any, order: Any, ax: Axes | None, **edge_style: Any) -> Axes:
     import networkx as nx
 
     ax, points = axes(ax), list(action.points)

@@ -18,6 +18,11 @@ CAVEAT = (
     "These figures come from labelled pairs held out at random. They show nothing about missing "
     "pairs, which may differ from the sampled ones in any way."
 )
+_NODE_CAVEAT = (
+    "These figures come from known nodes held out at random. They hold for a new node only if it "
+    "is "
+    "like those, and they count each pair once."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,11 +33,17 @@ class Evaluation:
         alpha: The miss rate.
         records: One row for each method and held-out pair that had a guarantee.
         notes: The methods' warnings, each once.
+        by_node: Whether whole nodes were hidden.
     """
 
     alpha: float
     records: pd.DataFrame
     notes: tuple[str, ...] = ()
+    by_node: bool = False
+
+    @property
+    def _caveat(self) -> str:
+        return _NODE_CAVEAT if self.by_node else CAVEAT
 
     @property
     def _measures(self) -> list[str]:
@@ -71,7 +82,9 @@ class Evaluation:
         parts = {
             name: json.loads(table.to_json(orient="records")) for name, table in tables.items()
         }
-        return json.dumps({"alpha": self.alpha, **parts, "notes": [*self.notes, CAVEAT]}, indent=2)
+        return json.dumps(
+            {"alpha": self.alpha, **parts, "notes": [*self.notes, self._caveat]}, indent=2
+        )
 
     def _readable(self) -> Iterator[pd.DataFrame]:
         for table in (self.table, self.breakdown):
@@ -89,11 +102,11 @@ class Evaluation:
 
     def __repr__(self) -> str:
         tables = (table.to_string(index=False) for table in self._readable())
-        return "\n\n".join([self._heading(), *tables, *self.notes, CAVEAT])
+        return "\n\n".join([self._heading(), *tables, *self.notes, self._caveat])
 
     def _repr_html_(self) -> str:
         tables = "".join(table.to_html(index=False) for table in self._readable())
-        notes = "".join(f"<p>{escape(note)}</p>" for note in (*self.notes, CAVEAT))
+        notes = "".join(f"<p>{escape(note)}</p>" for note in (*self.notes, self._caveat))
         return f"<p>{self._heading()}</p>{tables}{notes}"
 
 

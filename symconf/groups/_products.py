@@ -165,6 +165,10 @@ class Wreath(GroupAction):
         members = np.where(cluster == other_cluster, together, apart)
         return mix_keys(self._between.relations(cluster, other_cluster), members)
 
+    def _ids(self, positions: Ints) -> Ints:
+        cluster, member = np.divmod(positions, self._shape[1])
+        return np.asarray(self._between._ids(cluster) * self._shape[1] + self._within._ids(member))
+
     def _word(self, clusters: Ints, members: Any) -> Ints:
         return np.asarray(clusters[:, None] * self._shape[1] + members).ravel()
 

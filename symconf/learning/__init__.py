@@ -6,9 +6,11 @@ from symconf.learning._frames import as_frame, check_finite, place, read_respons
 from symconf.learning._least_squares import LeastSquares
 from symconf.learning._recipe import Recipe
 from symconf.learning._task import Task
+from symconf.learning._transform import BinnedQuantiles, Transform, band_forecast, response_limits
 from symconf.learning._trees import Encoder
 
 __all__ = [
+    "BinnedQuantiles",
     "ConditionalBinary",
     "ConditionalCDF",
     "Damped",
@@ -16,10 +18,13 @@ __all__ = [
     "LeastSquares",
     "Recipe",
     "Task",
+    "Transform",
     "as_frame",
+    "band_forecast",
     "boost",
     "check_finite",
     "place",
     "read_response",
+    "response_limits",
     "threads_for",
 ]

@@ -47,16 +47,19 @@ def boost(
 class Damped:
     """Trees for a mean, or with ``positive`` for the log of one, times a factor from 0 up.
 
-    Every sixth row, of rows in random order, stops the boosting and sets the factor. Where there
+    The ``held`` rows, by default every sixth, stop the boosting and set the factor. Where there
     is nothing to learn the stage so adds nothing, and noise in a scale would widen every set.
     """
 
-    def __init__(self, table: Floats, y: Floats, *, positive: bool, **options: Any) -> None:
+    def __init__(
+        self, table: Floats, y: Floats, *, positive: bool, held: Bools | None = None, **options: Any
+    ) -> None:
         self._positive, self._factor = positive, 0.0
         self._centre = float(np.log(y.mean()) if positive else y.mean())
-        if len(y) < _FEWEST:
+        held = np.arange(len(y)) % 6 == 0 if held is None else held
+        if len(y) < _FEWEST or held.all() or not held.any():
             return
-        held, loss = np.arange(len(y)) % 6 == 0, "gamma" if positive else "squared_error"
+        loss = "gamma" if positive else "squared_error"
         self._trees = boost(table, y, held=held, loss=loss, max_features=0.5, **options)
         guess, truth = self._raw(table[held]), y[held]
         if positive:  # the gamma loss, with a small price on the factor

@@ -19,6 +19,7 @@ from symconf.conformal import (
     value_order,
 )
 from symconf.errors import InputError
+from symconf.learning._new_units import NewUnitRegressor
 from symconf.learning._trees import TreeClassifier, Trees
 from symconf.utils import Floats, as_floats
 
@@ -64,12 +65,19 @@ class Recipe:
         """The two quantiles between which a band is learned."""
         return getattr(self.score, "levels", Quantile().levels)
 
-    def fit(self, X: pd.DataFrame, y: Floats) -> object:
-        """A model for `forecast`, fitted to these rows unless it is prefit."""
+    def fit(self, X: pd.DataFrame, y: Floats, units: Floats | None = None) -> object:
+        """A model for `forecast`, fitted to these rows unless it is prefit.
+
+        ``units`` is a seeded number that the rows of one unit share. With it, the built-in model
+        for numbers is the one that is made for new units.
+        """
         if self.prefit:
             return _Columns(*self.estimator) if self._paired else self.estimator
         if not len(y):
             return None
+        if self.estimator is None and self.classes is None and units is not None:
+            order = value_order(X, y)
+            return NewUnitRegressor(X.take(order), y[order], units[order], self.levels, self.seed)
         if self._paired and self.score.needs == "band":
             return _Columns(*(self._fit_one(each, X, y) for each in self.estimator))
         for_point, for_scale = self.estimator if self._paired else (self.estimator, Trees())
@@ -87,6 +95,8 @@ class Recipe:
 
     def forecast(self, model: object, X: pd.DataFrame) -> Forecast:
         """A model's forecast for these rows; without a model, one that says nothing."""
+        if isinstance(model, NewUnitRegressor) and len(X):
+            return model.forecast(X)
         if model is not None and len(X):
             return forecast_with(model, X, self.score.needs, self.classes)
         if self.classes is not None:

@@ -78,19 +78,18 @@ def check_plugin(
                 raise ConformanceError("relabel must return the moved data")
             return moved
 
-        verdict = check_equivariance(
-            start.action,
-            lambda moved: _table(plugin.scored(moved)),
-            data,
-            relabel=relabel,
-            limit=limit,
-            random_state=random_state,
-        )
-        if not verdict:
-            raise ConformanceError(
-                f"the plugin is not equivariant: {verdict.counterexample!r}. Either its sample or "
-                "scores depend on positions, or relabel does not carry x to element(x)"
+        outputs = {"sample or scores": lambda moved: _table(plugin.scored(moved))}
+        if hasattr(plugin, "inputs"):
+            outputs["features"] = plugin.inputs
+        for name, output in outputs.items():
+            verdict = check_equivariance(
+                start.action, output, data, relabel=relabel, limit=limit, random_state=random_state
             )
+            if not verdict:
+                raise ConformanceError(
+                    f"the plugin is not equivariant: {verdict.counterexample!r}. Either its {name} "
+                    "depend on positions, or relabel does not carry x to element(x)"
+                )
         if not hasattr(plugin, "hold_out"):
             return replace(verdict, cases="relabellings (with no hold_out to check)")
         if _least_held_out_pvalue(plugin, data, start) >= 1:

@@ -165,3 +165,15 @@ def test_the_top_of_the_withheld_pairs(run):
     pairs.loc[pairs.sample(60, random_state=0).index, "y"] = None
     result = run("predict", "p.csv", "--top", 15, p=pairs.to_csv(index=False))
     assert result.stdout.count("finite-sample") == 15
+
+
+def test_a_new_node(run):
+    pairs = tables(50)[0]
+    text = pairs.assign(y=pairs.y.mask(pairs.source == "n0")).to_csv(index=False)
+    assert "use --method new-node" in run("predict", "p.csv", p=text).stderr
+    result = run("predict", "p.csv", "--method", "new-node", "--cover", "node")
+    assert (result.stdout.count("finite-sample"), "counts equally" in result.stderr) == (49, True)
+    assert (
+        "known nodes held out"
+        in run("evaluate", "p.csv", "--method", "new-node", "--repeats", 1).stdout
+    )

@@ -117,15 +117,22 @@ def test_a_spike_has_the_smallest_pvalue():
         [k for k in range(200) if k % 17 < 3],
     ],
 )
-def test_gaps_and_patterns_have_no_guarantee(where):
-    model = CyclicConformal().fit(blanked(wave(200), list(where)))
-    with pytest.warns(sc.SymconfWarning, match="contiguous gap"):
-        assert set(model.predict().guarantee.kind) == {"none"}
+def test_gaps_and_patterns_are_taken_as_fixed_unless_declared_random(where):
+    y = blanked(wave(200), list(where))
+    with quiet():
+        assert all(
+            "were fixed" in each.assumption for each in CyclicConformal().fit(y).predict().guarantee
+        )
+        assert set(CyclicConformal(blanks="random").fit(y).predict().guarantee.kind) == {"none"}
 
 
 def test_isolated_queries_keep_theirs_beside_a_gap():
     with quiet():
-        sets = CyclicConformal().fit(blanked(wave(200), [*range(10), 50, 123])).predict()
+        sets = (
+            CyclicConformal(blanks="random")
+            .fit(blanked(wave(200), [*range(10), 50, 123]))
+            .predict()
+        )
     assert sets.guarantee.kind.tolist() == ["none"] * 10 + ["finite-sample"] * 2
 
 
@@ -215,7 +222,9 @@ def short_gap_law(estimator, y):
     masses = Counter()
     for turn, other in itertools.product(range(len(y)), range(1, len(y))):
         truth = np.roll(y, turn)
-        model = CyclicConformal(estimator, random_state=0).fit(blanked(truth, [0, other]))
+        model = CyclicConformal(estimator, blanks="random", random_state=0).fit(
+            blanked(truth, [0, other])
+        )
         with quiet():
             if model.predict().guarantee[0].kind != "none":
                 masses[sc.verify.as_fraction(model.pvalues(truth[[0, other]])[0], "p")] += 1
@@ -234,7 +243,9 @@ def test_unlabelling_neighbours_without_unranking_them_is_caught(monkeypatch):
 
     def keep_all_peers(withheld, sampled, *, test):
         groups, uncovered = honest(withheld, sampled, test=test)
-        return [dataclasses.replace(g, peers=sampled & ~withheld) for g in groups], uncovered
+        return [
+            dataclasses.replace(g, peers=np.flatnonzero(sampled & ~withheld)) for g in groups
+        ], uncovered
 
     monkeypatch.setattr(_conformal, "match_peers", keep_all_peers)
     assert not short_gap_law(None, SPIKY).is_superuniform
@@ -242,10 +253,12 @@ def test_unlabelling_neighbours_without_unranking_them_is_caught(monkeypatch):
 
 @pytest.mark.parametrize("estimator", [None, Ridge()])
 @pytest.mark.parametrize(("n", "length"), [(100, 2), (100, 3), (200, 2), (1000, 2)])
-def test_two_short_gaps_have_no_guarantee(estimator, n, length):
+def test_two_short_gaps_are_no_random_blanks(estimator, n, length):
     y = blanked(wave(n), np.r_[10 : 10 + length, n // 2 : n // 2 + length])
     with pytest.warns(sc.SymconfWarning, match="contiguous gap"):
-        assert set(CyclicConformal(estimator).fit(y).predict().guarantee.kind) == {"none"}
+        assert set(CyclicConformal(estimator, blanks="random").fit(y).predict().guarantee.kind) == {
+            "none"
+        }
 
 
 @pytest.mark.parametrize("where", [[-1], [0], [100]])

@@ -143,3 +143,23 @@ def test_shuffled_row_numbers_are_ambiguous_when_the_points_are_counted():
     y = pd.Series([1, 2, 3, np.nan], [2, 0, 3, 1])
     with pytest.raises(sc.InputError, match=r"y\.sort_index\(\) if it names them"):
         sc.OrbitConformal(groups.cyclic(4)).calibrate(y, np.zeros(4))
+
+
+@pytest.mark.parametrize("n_blank", [1, 30])
+def test_sites_that_are_blank_in_every_orbit_matter_once_responses_train(n_blank):
+    action = groups.grid(groups.symmetric(300), sc.GroupAction([1, 2, 3]))
+    x, y = np.random.default_rng(0).normal(size=(2, 300, 3))
+    y[:n_blank] = np.nan
+    full = sc.FullOrbitConformal(action, np.abs, candidates=np.arange(-4, 5), random_state=0)
+    for model in (sc.OrbitConformal(action, Ridge(), random_state=0).fit(x, y), full.fit(y)):
+        with pytest.warns(sc.SymconfWarning, match="they lie together"):
+            model.pvalues(0)
+    sets = sc.OrbitConformal(action, random_state=0).calibrate(y, x).predict()
+    assert set(sets.guarantee.kind) == {"finite-sample"}
+
+
+def test_under_full_exchangeability_a_shuffled_frame_keeps_its_order_and_its_names():
+    y = pd.Series([1, np.nan, 3, 2, np.nan], [2, 4, 3, 1, 0])
+    model = sc.OrbitConformal(groups.symmetric(5)).calibrate(y, np.array([0, 10, 0, 0, 20]))
+    sets = model.predict(0.25)
+    assert (sets.queries["point"], sets.prediction.tolist()) == ([4, 0], [10, 20])

@@ -62,7 +62,7 @@ def test_every_element(name, size):
 def test_giving_the_query_the_ties_that_rounding_makes_is_caught(name, monkeypatch):
     monkeypatch.setattr(_candidates, "ROUNDING", -1e-10)
     with quiet():
-        assert not law(name, 2 * GRID).is_superuniform
+        assert not all(law(name, np.linspace(-4, 4, size)).is_superuniform for size in (11, 5))
 
 
 def test_pooling_the_orbits_is_caught(monkeypatch):

@@ -184,3 +184,20 @@ def test_misuse_is_explained():
     ]:
         with pytest.raises(sc.InputError, match=message):
             call()
+
+
+def test_an_index_or_a_shape_is_never_ignored():
+    action = groups.grid(groups.symmetric(8), sc.GroupAction("ab"))
+    frame = pd.DataFrame(action.points, columns=["site", "depth"]).assign(x=0.0, y=[1.0, 100] * 8)
+    frame.loc[3, "y"] = np.nan
+    by_depth = frame.set_index(["site", "depth"]).sort_index(level="depth")
+    model = sc.OrbitConformal(action, Zero(), prefit=True)
+    sets = model.fit(by_depth[["x"]], by_depth[["y"]]).predict(0.25)
+    assert (sets.queries["point"], sets.upper[0]) == ([(1, "b")], 100)
+    for X, y, message in [
+        (by_depth[["x"]], by_depth["y"].to_numpy(), "y has no such index"),
+        (None, by_depth["y"].to_numpy().reshape(2, 8), r"grid of shape \(8, 2\)"),
+        (frame[["x"]].sample(frac=1, random_state=0), frame["y"], "different orders"),
+    ]:
+        with pytest.raises(sc.InputError, match=message):
+            model.fit(X, y)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from scipy import sparse
 from sklearn.linear_model import Ridge
@@ -13,6 +14,7 @@ from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 import symconf as sc
 from symconf.engine import FullPlugin, Layout, SplitPlugin
 from symconf.verify import ConformanceError, check_plugin
+from tests.helpers import Column
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 X, Y = np.random.default_rng(0).normal(size=(2, 12))
@@ -106,3 +108,53 @@ def test_what_a_plugin_lacks_is_named():
         Lopsided(Ridge()).fit(X, Y)
     with pytest.raises(sc.InputError, match=r"tuple \(X, y\)"):
         check_plugin(Ring(), Y)
+
+
+class ByHour(FullPlugin):
+    noun = "hour"
+
+    def layout(self, X, shape):
+        return Layout(sc.groups.cyclic(shape[0]), points=X["hour"])
+
+    def nonconformity(self, X, y):
+        return np.abs(y - X["x"].to_numpy())
+
+
+class ReadsTheHour(ByHour):
+    def nonconformity(self, X, y):
+        return np.abs(y) / (1 + X["hour"].to_numpy())
+
+
+def test_points_that_stand_in_x_are_renamed_when_the_data_move():
+    frame, options = (
+        pd.DataFrame({"hour": np.arange(12)[::-1], "x": X}),
+        {"candidates": np.arange(-3, 4)},
+    )
+    assert check_plugin(ByHour(**options), (frame, Y))
+    with pytest.raises(ConformanceError, match="not equivariant"):
+        check_plugin(ReadsTheHour(**options), (frame, Y))
+    assert ReadsTheHour(**options).fit(frame, np.append(Y[1:], np.nan)).counterexample_ is not None
+
+
+def test_features_that_the_model_ignores_on_few_rows_are_still_checked():
+    with pytest.raises(ConformanceError, match="its features depend on positions"):
+        check_plugin(Positional(), (X, Y))
+
+
+def test_candidates_are_aligned_whatever_the_points_are_called():
+    y = np.append(Y[2:], [np.nan] * 2)
+    model = ByHour(candidates=np.arange(-3, 4)).fit(
+        pd.DataFrame({"hour": np.arange(12), "x": X}), y
+    )
+    assert model.pvalues(pd.Series({11: 3, 10: 0})).tolist() == model.pvalues([0, 3]).tolist()
+
+
+@pytest.mark.parametrize("table", [dict, pd.DataFrame, pl.DataFrame])
+def test_covariates_keep_their_columns(table):
+    def residuals(y, X):
+        return np.abs(y - np.asarray(X["x"]))
+
+    model = sc.FullOrbitConformal(sc.groups.cyclic(12), residuals, candidates=np.arange(-3, 4))
+    assert model.fit(np.append(Y[1:], np.nan), table({"x": X})).counterexample_ is None
+    split = sc.OrbitConformal(sc.groups.cyclic(12), Column("x"), prefit=True)
+    assert check_plugin(split, (table({"x": X}), Y))

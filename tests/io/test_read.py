@@ -163,7 +163,7 @@ def test_covariates_are_chosen_dropped_or_declared():
         ("exporter,importer,flow\na,b,2\n", r"Dialect\(source=\) and Dialect\(target=\)"),
         ("source,target\na,b\n", "absent='zero'"),
         (CLEAN.encode("cp1252"), "line 2 is not UTF-8.*encoding="),
-        (gzip.compress(CLEAN.encode())[:-9], "cannot read it"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cannot read it"),
         (b"PK\x03\x04 torn", "not a readable xlsx"),
         ("\n\n", "it is empty"),
         ("source,target,y\n", "no rows"),

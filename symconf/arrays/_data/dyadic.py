@@ -287,6 +287,13 @@ class DyadicData:
         """Which sampled pairs have none."""
         return ~self.labelled
 
+    @cached_property
+    def is_new_node(self) -> Bools:
+        """For each node, whether it has withheld pairs and no labelled one."""
+        withheld = np.bincount(self.points[self.withheld].ravel(), minlength=self.n_nodes)
+        labelled = np.bincount(self.points[self.labelled].ravel(), minlength=self.n_nodes)
+        return np.asarray((withheld > 0) & (labelled == 0))
+
     @property
     def trainable(self) -> Bools:
         """The labelled pairs, less the self-pairs, which only calibrate one another."""

@@ -14,7 +14,7 @@ from symconf.arrays._data.pairs import Pairs
 from symconf.arrays._features.covariates import common_links, common_neighbors, degrees, node_means
 from symconf.arrays._features.network import Network, NetworkCovariate
 from symconf.errors import InputError
-from symconf.utils import Floats, Ints, as_floats, keyed_uniform
+from symconf.utils import Bools, Floats, Ints, as_floats, keyed_uniform
 
 STRUCTURAL: tuple[NetworkCovariate, ...] = (degrees, common_neighbors)
 FROM_RESPONSES: tuple[NetworkCovariate, ...] = (node_means, common_links)
@@ -59,6 +59,14 @@ class Features:
         if len(pairs.nodes) != network.n_nodes:
             network = network.with_nodes(pairs.nodes)
         return _assemble(pairs, self._columns(network, pairs))
+
+    def oriented_frame(self, pairs: Pairs, flip: Bools) -> pd.DataFrame:
+        """Like `frame`, but with the two ends as they are given, and exchanged where ``flip``."""
+        network = self._network.with_nodes(pairs.nodes)
+        columns = _swap_ends(self._columns(network, pairs), flip)
+        source = np.where(flip, pairs.target, pairs.source)
+        target = np.where(flip, pairs.source, pairs.target)
+        return _side_by_side(pairs, source, target, columns)
 
     def training_frame(self) -> pd.DataFrame:
         """Features of `train`, cross-fitted so that no pair sees its own response."""
@@ -129,6 +137,13 @@ def _assemble(pairs: Pairs, network_columns: dict[str, Floats]) -> pd.DataFrame:
         shift = (target - source) * (lead > 0)
         source, target = source + shift, target - shift
         network_columns = _swap_ends(network_columns, lead > 0)
+    return _side_by_side(pairs, source, target, network_columns)
+
+
+def _side_by_side(
+    pairs: Pairs, source: Ints, target: Ints, network_columns: dict[str, Floats]
+) -> pd.DataFrame:
+    nodes = pairs.nodes
     columns: dict[str, Any] = {}
     for side, (prefix, end) in enumerate({"source": source, "target": target}.items()):
         for name, values in nodes.covariates.items():

@@ -43,7 +43,9 @@ _MISSING = Guarantee(
     "the sampled ones in any way; WeightedConformal allows for that",
 )
 _NEW_NODE = Guarantee(
-    "none", assumption="the pair has a new node, one in no sampled pair, so nothing calibrates it"
+    "none",
+    assumption="the pair has a new node, one in no sampled pair, so nothing calibrates it; list "
+    "the node's pairs as blank rows, and use NewNodeConformal",
 )
 _LABELLED = Guarantee(
     "none",
@@ -59,6 +61,13 @@ _PERHAPS_LINKS = (
     "included; if they are links of unknown size, the sets will not cover them (if they are "
     "random, pass check_withheld=False)"
 )
+
+
+def new_node_advice(pairs: Pairs) -> str:
+    """What to add to a warning about these queries, if one of their nodes is wholly blank."""
+    if not pairs.data.is_new_node[np.array(pairs.stand_ins())].any():
+        return ""
+    return "; for a node with no labelled pair, use NewNodeConformal"
 
 
 class ArrayConformal(Conformal):
@@ -301,7 +310,7 @@ class ArrayConformal(Conformal):
         if self._bias:
             claims = claims.doubted(
                 f"the blank rows were not withheld at random: {self._bias}. If they were never "
-                "observed, use WeightedConformal"
+                f"observed, use WeightedConformal{new_node_advice(pairs)}"
             )
         return claims.doubted(_INCIDENTAL, self._unpromised(data)[pairs.row])
 

@@ -12,7 +12,7 @@ from symconf.arrays._data.dyadic import DyadicData
 from symconf.arrays._data.pairs import Pairs
 from symconf.arrays._features.frame import FROM_RESPONSES, STRUCTURAL, choose_covariates
 from symconf.arrays._features.network import NetworkCovariate
-from symconf.arrays._methods.base import ArrayConformal
+from symconf.arrays._methods.base import ArrayConformal, new_node_advice
 from symconf.arrays._methods.strata import Strata, doubtful_peers
 from symconf.arrays._methods.top import Cut, pick_top
 from symconf.arrays._methods.training_sets import NodeSplit, OneModel, Split, edge_split
@@ -124,7 +124,9 @@ class SplitBased(ArrayConformal):
         calibration = self._calibration
         if cut is not None:
             calibration = self._fitted.calibrate(self._calibrating(pairs.data, cut).row)
-        return SplitAnswer(claims, pairs.names, calibration, self._batch(pairs))
+        return SplitAnswer(
+            claims, pairs.names, calibration, self._batch(pairs), advice=new_node_advice(pairs)
+        )
 
     def _calibrating(self, data: DyadicData, cut: Cut | None = None) -> Pairs:
         pairs = Pairs.at(data, self._fitted.calibrating)

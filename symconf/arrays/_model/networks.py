@@ -14,9 +14,9 @@ import pandas as pd
 from symconf.arrays._data.pairs import Pairs
 from symconf.arrays._model.ends import Ends, NodeScales, ReversePairs
 from symconf.arrays._model.factors import Factors
-from symconf.arrays._model.transform import BinnedQuantiles, choose_transform
+from symconf.arrays._model.transform import choose_transform
 from symconf.conformal import Forecast
-from symconf.learning import Damped, Encoder, boost
+from symconf.learning import BinnedQuantiles, Damped, Encoder, band_forecast, boost, response_limits
 from symconf.utils import Floats, steps
 
 _MAX_CROSSED = 10  # each crossed covariate adds three columns
@@ -85,11 +85,6 @@ def _factored(factors: Factors | None, ends: Ends) -> tuple[Floats, Floats]:
     return factors.held_out if ends.training else factors.predict(ends.source, ends.target)
 
 
-def _limit(y: Floats, extreme: float, beyond: float) -> float:
-    """A value that many responses share at one extreme is taken as a floor or a ceiling."""
-    return extreme if (y == extreme).sum() >= max(10, len(y) / 20) else beyond
-
-
 def _reverse_pairs(train: Ends, *, useful: bool) -> ReversePairs:
     """The reverse pair is of no use if no query's will be among the training pairs."""
     if useful:
@@ -122,7 +117,7 @@ class NetworkRegressor:
         table = self._inputs.table(X)
         ends = self._inputs.ends(train, training=True)
         self._reverse = _reverse_pairs(ends, useful=by_node and not train.data.withheld_by_dyad)
-        with steps("model", total=4) as finish_step:
+        with steps("model", total=5) as finish_step:
             base = self._fit_base(table, ends, y)
             finish_step()
             self._factors = [
@@ -136,12 +131,14 @@ class NetworkRegressor:
             start, mean = self._fit_mean(table, ends, base, latent, gap)
             finish_step()
             inputs = self._scale_inputs(table, ends, mean, start, latent, gap, uncertainty)
-            self._fit_spread(inputs, ends, mean, levels, by_node)
+            scale = self._fit_scale(inputs, mean)
+            finish_step()
+            self._fit_quantiles(ends, mean, scale, levels, by_node)
             finish_step()
 
     def _fit_base(self, table: Floats, ends: Ends, y: Floats) -> Floats:
         """Choose the scale, and fit trees to the covariates alone; returns their fitted values."""
-        self._limits = [_limit(y, y.min(), -np.inf), _limit(y, y.max(), np.inf)]
+        self._limits = response_limits(y)
         self._transform = choose_transform(ends, y)
         z = self._transform(y)
         self._shift = z.mean()
@@ -164,14 +161,22 @@ class NetworkRegressor:
         )
         return start, start + self._correction(inputs)
 
-    def _fit_spread(
-        self, inputs: Floats, ends: Ends, mean: Floats, levels: tuple[float, float], by_node: bool
+    def _error_sizes(self, mean: Floats) -> Floats:
+        sizes = np.abs(self._z - mean)
+        return np.asarray(sizes + _LEAST_ERROR * sizes.mean() + 1e-12)
+
+    def _fit_scale(self, inputs: Floats, mean: Floats) -> Floats:
+        """Fit trees to the size of the error; returns their fitted values."""
+        self._scale = Damped(
+            inputs, self._error_sizes(mean), positive=True, **_SCALE_TREES, **self._inputs.options
+        )
+        return self._scale(inputs)
+
+    def _fit_quantiles(
+        self, ends: Ends, mean: Floats, scale: Floats, levels: tuple[float, float], by_node: bool
     ) -> None:
-        """Fit the size of the error, then its quantiles."""
-        error = self._z - mean
-        size = np.abs(error) + _LEAST_ERROR * np.abs(error).mean() + 1e-12
-        self._scale = Damped(inputs, size, positive=True, **_SCALE_TREES, **self._inputs.options)
-        scale = self._scale(inputs)
+        """Fit each node's effect on that size, then the quantiles of the scaled error."""
+        error, size = self._z - mean, self._error_sizes(mean)
         self._node_scales = None
         if by_node:
             self._node_scales = NodeScales(ends, np.minimum(size / scale, _LARGEST_RATIO))
@@ -209,16 +214,8 @@ class NetworkRegressor:
         z = mean + scale * self._quantiles(mean)
         if self._transform.knee:  # keep the exponential tails from running away
             z = np.clip(z, self._z.min() - 0.5, self._z.max() + 0.2)
-        low, point, high = self._transform.inverse(self._shift + self._unit * z)
-        point = np.clip(point, self._limits[0], self._limits[1])
-        least = np.maximum(
-            0.02 * (high - low), 1e-6 * (self._transform.knee or self._unit)
-        ) + 1e-12 * np.abs(point)
-        low, high = np.minimum(low, point - least), np.maximum(high, point + least)
-        floor, ceiling = (np.full(len(point), limit) for limit in self._limits)
-        return Forecast(
-            point, scale=(high - low) / 2, low=low, high=high, floor=floor, ceiling=ceiling
-        )
+        quantiles = self._transform.inverse(self._shift + self._unit * z)
+        return band_forecast(quantiles, self._limits, self._transform.knee or self._unit)
 
 
 class NetworkClassifier:

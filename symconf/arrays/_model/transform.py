@@ -1,30 +1,12 @@
-"""The scale on which the built-in model works: the response itself, or an asinh of it."""
+"""Choosing the scale on which the built-in model works."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from symconf.arrays._model.ends import Ends
+from symconf.learning import BinnedQuantiles, Transform
 from symconf.utils import Floats
-
-
-@dataclass(frozen=True)
-class Transform:
-    """``asinh((y - centre) / knee)``: linear near the centre and logarithmic in the tails.
-
-    With no knee it is the identity. Quantiles pass through it unchanged.
-    """
-
-    centre: float = 0.0
-    knee: float = 0.0
-
-    def __call__(self, y: Floats) -> Floats:
-        return np.arcsinh((y - self.centre) / self.knee) if self.knee else y
-
-    def inverse(self, z: Floats) -> Floats:
-        return self.centre + self.knee * np.sinh(z) if self.knee else z
 
 
 def choose_transform(train: Ends, y: Floats) -> Transform:
@@ -60,18 +42,3 @@ def _interval_loss(transform: Transform, train: Ends, y: Floats) -> float:
     with np.errstate(over="ignore"):
         low, high = np.clip(transform.inverse(fitted + offsets(fitted)), y.min(), y.max())
     return float((high - low + 20 * (np.maximum(low - y, 0) + np.maximum(y - high, 0))).mean())
-
-
-class BinnedQuantiles:
-    """Quantiles of ``values`` in equal bins of ``x``, interpolated between the bins."""
-
-    def __init__(self, x: Floats, values: Floats, levels: tuple[float, ...], bins: int) -> None:
-        bins = max(bins, 1)
-        rows = np.argsort(x)[len(x) % bins // 2 :][: len(x) // bins * bins].reshape(bins, -1)
-        self._x, self._table = (
-            x[rows[:, rows.shape[1] // 2]],
-            np.quantile(values[rows], levels, axis=1),
-        )
-
-    def __call__(self, x: Floats) -> Floats:
-        return np.array([np.interp(x, self._x, row) for row in self._table])

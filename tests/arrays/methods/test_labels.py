@@ -187,11 +187,12 @@ def test_blank_rows_among_weighted_links_need_a_declaration(method):
 def test_the_only_pair_of_a_node_is_not_ranked_among_pairs_of_known_nodes(model):
     pairs = tables(25)[0].drop(columns="w")
     pairs.loc[len(pairs)] = ["n0", "stranger", np.nan]
-    with pytest.warns(sc.SymconfWarning, match="infinite.*as few as 0 for which.*one of its ends"):
+    with pytest.warns(sc.SymconfWarning, match="1 of 1 sets are infinite"):
         sets = (
             model.set_params(random_state=0).fit(DyadicData.from_frame(pairs)).predict(pairs[-1:])
         )
     assert (sets.guarantee[0].kind, sets.width[0]) == ("finite-sample", np.inf)
+    assert "one of its ends" in sets.guarantee[0].conditional_on
 
 
 def core_and_leaves():

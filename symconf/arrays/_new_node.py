@@ -1,0 +1,260 @@
+"""Conformal prediction for the pairs of a node that has no labelled pair."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+
+from symconf.arrays._data.dyadic import DyadicData
+from symconf.arrays._data.pairs import Pairs
+from symconf.arrays._features.frame import STRUCTURAL, choose_covariates
+from symconf.arrays._methods.base import ArrayConformal
+from symconf.arrays._model.partners import PartnerModel
+from symconf.conformal import Batch, Guarantee, Guarantees, Score
+from symconf.engine import (
+    Answer,
+    Part,
+    answer_parts,
+    count_calibration_units,
+    doubt_new_units,
+    fits_perfectly,
+    unit_totals,
+)
+from symconf.errors import InputError
+from symconf.utils import (
+    Bools,
+    Floats,
+    Ints,
+    RandomState,
+    check_option,
+    keyed_uniform,
+    parallel_map,
+)
+
+_MOST_CALIBRATING = 1 / 2  # there are two disjoint folds
+_EVENTS = {
+    "pair": "it is a sampled pair of a new node, so that nodes with many pairs count for more",
+    "node": "it is drawn at random from its new node's pairs, so that each node counts equally",
+}
+_BOTH_NEW = "it is a sampled pair of two new nodes"
+_ASSUMPTION = (
+    "the network and its sampling keep their law when nodes are relabelled, that the new nodes "
+    "were "
+    "chosen without regard to their data, and that any other blank row was withheld at random"
+)
+_NOT_NEW = "neither of the pair's nodes is new; SplitConformal serves pairs that were withheld"
+_STRANGER = "the pair's known node is in no training pair, so no pair like it calibrates"
+_SELF = "a self-pair of a new node has nothing to be ranked among"
+
+
+class NewNodeConformal(ArrayConformal):
+    """Prediction sets for the blank pairs of nodes that have no labelled pair at all.
+
+    Some known nodes calibrate, and the model is told as little about them as about a new node. The
+    guarantee is finite-sample, if the nodes are exchangeable and the new ones were chosen without
+    regard to their data. It needs about 1/alpha calibration nodes, and twice as many for pairs of
+    two new nodes.
+
+    Args:
+        estimator: Anything with ``fit`` and ``predict``; None is the built-in model. It receives
+            the covariates, and columns ``partner_...`` that sum up the other node's training
+            responses. Unless the data are bipartite, ``source_...`` describes the new node and
+            ``target_...`` its partner; ``new_is_source`` gives the true direction.
+        cover: ``"pair"`` covers a sampled pair, given that it is sampled. ``"node"`` covers a pair
+            drawn at random from the new node's pairs, so that a node with few pairs counts as much
+            as one with many. Pairs of two new nodes get the first promise.
+        score: A name or a `Score`. ``"auto"`` is LAC for labels, stretch for the built-in model,
+            and otherwise absolute.
+        prefit: The estimator was fitted to other nodes. It receives the covariates alone.
+        train_size: The share of the nodes that trains; at least a half. ``"auto"`` calibrates on
+            15% of them, but on at least 50 or half, whichever is fewer.
+        network_covariates: A list of functions such as `degrees`, in which ``"auto"`` stands for
+            the default ones (none with ``prefit``). They are shown no responses.
+        bounds: The least and greatest possible response, such as ``(0, None)``.
+        class_conditional: For labels, cover each class on its own, and not just on average.
+        check_withheld: Give no guarantee if the new nodes clearly differ from the others in their
+            degrees or covariates. False declares that the assumptions hold.
+        random_state: The seed of everything random, an estimator's unset seeds included.
+        n_jobs: The number of joblib workers. Results do not depend on it.
+
+    Attributes:
+        calibration_nodes_: The names of the nodes that calibrate the first of the two models.
+
+    >>> import symconf as sc
+    >>> whole = sc.datasets.dyadic_regression(60, random_state=0).data
+    >>> data = whole.withhold((whole.points == 7).any(axis=1))
+    >>> set(NewNodeConformal(random_state=0).fit(data).predict(alpha=0.1).guarantee.kind)
+    {'finite-sample'}
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        cover: str = "pair",
+        score: str | Score = "auto",
+        prefit: bool = False,
+        train_size: float | str = "auto",
+        network_covariates: Any = "auto",
+        bounds: tuple[float | None, float | None] | None = None,
+        class_conditional: bool = True,
+        check_withheld: bool = True,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.cover = cover
+        self.score = score
+        self.prefit = prefit
+        self.train_size = train_size
+        self.network_covariates = network_covariates
+        self.bounds = bounds
+        self.class_conditional = class_conditional
+        self.check_withheld = check_withheld
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _default_score(self) -> str:
+        return "stretch" if self.estimator is None else "absolute"
+
+    def _fit(self, data: DyadicData, hidden: int) -> None:
+        """Two folds of nodes calibrate two models, so that every partner trains one of them."""
+        check_option(self.cover, "cover", _EVENTS)
+        self._new = data.is_new_node
+        if not self._new.any():
+            raise InputError(
+                "no node is new: give a new node rows with a blank response and no labelled one, "
+                "or use SplitConformal for pairs that were withheld at random"
+            )
+        self._folds = self._draw_folds(data)
+        self.calibration_nodes_ = data.node_names[self._folds[0] & ~self._new].tolist()
+        covariates = choose_covariates(self.network_covariates, () if self.prefit else STRUCTURAL)
+        learn = partial(PartnerModel, self._recipe(), covariates, data, self._task.y)
+        self._models = parallel_map(
+            learn, [fold | self._new for fold in self._folds], "fitting", self.n_jobs
+        )
+        self._peers = [self._calibration_pairs(data, k) for k in range(2)]
+
+    def _draw_folds(self, data: DyadicData) -> tuple[Bools, Bools]:
+        """Drawn among all nodes of each kind that has a new one, whichever of them are blank."""
+        first, second = np.zeros((2, data.n_nodes), dtype=bool)
+        draws = keyed_uniform(self._seed, "new nodes", data.nodes.keys)
+        for kind in np.unique(data.nodes.kinds[self._new]):
+            members = np.flatnonzero(data.nodes.kinds == kind)
+            members = members[np.argsort(draws[members])]
+            count = count_calibration_units(len(members), self.train_size, _MOST_CALIBRATING)
+            if count > (len(members) + 1) // 2:
+                raise InputError(f"train_size must be at least 0.5, not {self.train_size!r}")
+            first[members[:count]] = True
+            second[members[count : 2 * count]] = True
+        return first, second
+
+    def _calibration_pairs(self, data: DyadicData, k: int) -> tuple[Ints, Batch]:
+        """The labelled pairs with an end in fold ``k``, but for those whose partner is unknown."""
+        pairs = Pairs.at(
+            data, np.flatnonzero(data.trainable & self._folds[k][data.points].any(axis=1))
+        )
+        pairs = pairs[~self._models[k].lacks_partner(pairs)]
+        pairs = pairs[np.argsort(pairs.keys)]
+        batch = Batch(
+            self._models[k].forecast(pairs),
+            self._strata(pairs, k),
+            pairs.keys,
+            self._weights(pairs, k),
+        )
+        return pairs.row, batch
+
+    def _strata(self, pairs: Pairs, k: int) -> Ints:
+        """Orbits under the relabellings that keep the training nodes together."""
+        return pairs.orbits(pairs.data.action(blocks=self._folds[k] | self._new))
+
+    def _weights(self, pairs: Pairs, k: int) -> Floats:
+        """One over the degree of the unseen end, if each node is to count equally."""
+        if self.cover == "pair":
+            return np.ones(len(pairs))
+        data, unseen = pairs.data, self._folds[k] | self._new
+        degrees = np.bincount(
+            data.points[data.source != data.target].ravel(), minlength=data.n_nodes
+        )
+        source, target = pairs.stand_ins()
+        degree = degrees[np.where(unseen[source], source, target)]
+        return np.where(unseen[source] & unseen[target], 1.0, 1 / np.maximum(degree, 1))
+
+    def _unknown_weights(self, data: DyadicData, k: int) -> Floats:
+        """For each blank row, the weight of the unknown scores in its stratum, its own included.
+
+        Those are its new nodes' pairs with the known nodes, and the pairs between its two new
+        nodes.
+        """
+        new_ends = self._new[data.points]
+        rows = np.flatnonzero(new_ends.sum(axis=1) == 1)
+        rows = rows[~self._models[k].lacks_partner(Pairs.at(data, rows))]
+        pairs, node = Pairs.at(data, rows), data.points[rows][new_ends[rows]]
+        totals = np.ones(len(data))
+        totals[rows] = unit_totals(node, self._strata(pairs, k), self._weights(pairs, k))
+        in_fold = (self._folds[k] & ~self._new)[data.points[rows]].any(axis=1)
+        with_fold = np.bincount(node[in_fold], minlength=data.n_nodes)
+        both = np.flatnonzero(new_ends.all(axis=1))
+        totals[both] = with_fold[data.points[both]].sum(axis=1) + 1 + (data.reverse_rows[both] >= 0)
+        return totals
+
+    def _model_of(self, pairs: Pairs) -> Ints:
+        """The first model serves all pairs but those whose partner calibrates it."""
+        calibrates = self._folds[0] & ~self._new
+        source, target = pairs.stand_ins()
+        return np.asarray(calibrates[source] | calibrates[target], dtype=np.int64)
+
+    def _answer(self, pairs: Pairs, claims: Guarantees) -> Answer:
+        parts, model = [], self._model_of(pairs)
+        promised = claims.kind != "none"
+        for k, (peers, peer_batch) in enumerate(self._peers):
+            places = np.flatnonzero(model == k)
+            own = pairs[places]
+            # A query without a guarantee is ranked in the commonest stratum, for a guide.
+            strata, counts = np.unique(peer_batch.orbits, return_counts=True)
+            guide = strata[counts.argmax()] if len(strata) else 0
+            batch = Batch(
+                self._models[k].forecast(own),
+                np.where(promised[places], self._strata(own, k), guide),
+                own.keys,
+                np.where(promised[places], self._unknown_weights(pairs.data, k)[own.row], 0.0),
+            )
+            parts.append(Part(peers, peer_batch, places, batch))
+        answer = answer_parts(self._task, parts, claims, pairs.names, self._seed)
+        return replace(answer, unit="node", unit_count=len(self.calibration_nodes_))
+
+    def _withheld_claims(self, pairs: Pairs) -> Guarantees:
+        source, target = pairs.stand_ins()
+        n_new = self._new[source].astype(int) + self._new[target]
+        claims = Guarantees.repeat(
+            Guarantee("finite-sample", _EVENTS[self.cover], _ASSUMPTION), len(pairs)
+        )
+        claims = claims.where(n_new == 2, Guarantee("finite-sample", _BOTH_NEW, _ASSUMPTION))
+        strangers = np.choose(
+            self._model_of(pairs), [each.lacks_partner(pairs) for each in self._models]
+        )
+        claims = claims.doubted(_NOT_NEW, n_new == 0).doubted(_SELF, source == target)
+        claims = claims.doubted(_STRANGER, strangers)
+        if not self.check_withheld:
+            return claims
+        data = pairs.data
+        degrees = np.bincount(data.points.ravel(), minlength=data.n_nodes)
+        traits = data.node_covariates.assign(**{"their degree": degrees})[degrees > 0]
+        listed = degrees > 0
+        return doubt_new_units(
+            claims, traits, self._new[listed], data.nodes.kinds[listed], "node", self._seed
+        )
+
+    def _find_bias(self, data: DyadicData) -> None:
+        """Blank rows are not meant to be random here."""
+
+    def _fits_perfectly(self) -> bool:
+        rows, batch = self._peers[0]
+        return fits_perfectly(self._task.y[rows], batch.forecast.point)
+
+    def scored(self, data: DyadicData) -> NoReturn:
+        """Not available: `symconf.verify.check_plugin` hides single pairs, and not whole nodes."""
+        raise InputError("check_plugin hides one pair at a time, which this method does not serve")

@@ -1,0 +1,55 @@
+"""Training a model when the blanks were fixed, and not drawn at random.
+
+A training set that is drawn from the labelled points knows where the blanks are, so it is not
+equivariant. Instead the whole blank pattern is moved by random group elements, and the model trains
+outside all the copies. The pattern and its copies are then exchangeable: a query is ranked among
+its own images, and an image that is itself blank counts as the most extreme.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from symconf.engine._dataset import Dataset
+from symconf.engine._split import PeerGroup
+from symconf.utils import Bools, Ints, progress
+
+_FEWEST_COPIES = 39  # enough for a finite set at alpha 0.1 although a few images are blank
+_MOST_COPIES = 999  # more would change coverage by under a thousandth
+_MAX_IMAGES = 20_000_000  # copies x blanks
+
+
+def draw_copies(data: Dataset, train_share: float, seed: int) -> Ints:
+    """For each of some uniform elements, the row that it carries each query to.
+
+    There are as many as leave about ``train_share`` of the points outside all copies.
+    """
+    blank = data.positions[data.queries]
+    outside_one = 1 - len(blank) / len(data.y)
+    wanted = math.log(train_share) / math.log(outside_one) if 0 < outside_one < 1 else 0
+    most = min(_MOST_COPIES, _MAX_IMAGES // max(1, len(blank)))
+    count = max(_FEWEST_COPIES, min(round(wanted), most))
+    rng = np.random.default_rng(seed)
+    row_of = np.argsort(data.positions)
+    elements = (
+        data.action.random_element(random_state=rng) for _ in progress(range(count), "copies")
+    )
+    return np.array([row_of[element.images_at(blank)] for element in elements])
+
+
+def outside_copies(data: Dataset, copies: Ints) -> Bools:
+    """The labelled rows that no copy touches."""
+    train = data.labelled.copy()
+    train[copies.ravel()] = False
+    return train
+
+
+def image_groups(data: Dataset, copies: Ints) -> list[PeerGroup]:
+    """Each query with its images."""
+    known = data.labelled[copies]
+    return [
+        PeerGroup(data.queries[[k]], copies[known[:, k], k], unknown=int((~known[:, k]).sum()))
+        for k in range(len(data.queries))
+    ]
