@@ -33,6 +33,7 @@ __all__ = [
     "near_match",
     "need_extra",
     "parallel_map",
+    "parallel_stream",
     "progress",
     "seed_from",
     "steps",
@@ -154,9 +155,16 @@ def expand_ranges(starts: Ints, sizes: Ints) -> tuple[Ints, Ints]:
 
 
 def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
-    """Iterate, with a bar on standard error once the work has taken three seconds."""
+    """Iterate, with a bar on standard error once the work has taken three seconds.
+
+    The bar shows on a terminal or in a notebook, and never in a log.
+    """
     from tqdm import tqdm
 
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not watched:
+        yield from items
+        return
     yield from tqdm(items, desc=description, total=total, delay=3, mininterval=1, leave=False)
 
 
@@ -179,13 +187,26 @@ def need_extra(module: str, extra: str, purpose: str) -> ModuleType:
         ) from None
 
 
-def parallel_map(
+def parallel_stream(
     function: Callable[[T], R], items: Sequence[T], description: str, n_jobs: int | None
-) -> list[R]:
-    """Map in order through joblib, on whichever backend the caller has configured."""
+) -> Iterator[R]:
+    """Map in order through joblib, on whichever backend the caller has configured.
+
+    Results come as they are finished, and the progress bar counts those.
+    """
     from joblib import Parallel, delayed
 
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be None, a number of workers or -1 for all, not {n_jobs!r}")
-    tasks = (delayed(function)(item) for item in progress(items, description))
-    return list(Parallel(n_jobs=n_jobs)(tasks))
+    try:
+        run = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # the multiprocessing backend gives all results at once
+        run = Parallel(n_jobs=n_jobs)
+    return progress(run(delayed(function)(item) for item in items), description, len(items))
+
+
+def parallel_map(
+    function: Callable[[T], R], items: Sequence[T], description: str, n_jobs: int | None
+) -> list[R]:
+    """`parallel_stream`, as a list."""
+    return list(parallel_stream(function, items, description, n_jobs))

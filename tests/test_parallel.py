@@ -3,6 +3,7 @@
 import pickle
 
 import joblib
+import networkx as nx
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -35,6 +36,8 @@ def everything(n_jobs):
             ).fit(ring),
         ]
         results = [pickle.loads(pickle.dumps(model)).predict(alpha=0.2).upper for model in fitted]
+    edges = nx.random_geometric_graph(1100, 0.04, seed=0)  # its pairs fill three blocks
+    results.append(arrays.LinkConformal(**options).fit(edges).top(50).to_frame()["score"])
     return np.concatenate(
         [*results, sc.verify.simulate(np.random.Generator.random, n_draws=20, **options).pvalues]
     )

@@ -1,15 +1,10 @@
 """Time and memory on large networks. Each case runs in a fresh process, for its peak memory."""
 
-import resource
-import sys
 import time
-import warnings
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
-from timing import seconds
+from timing import apart, seconds
 
 import symconf as sc
 from symconf.arrays import RowColumnConformal, SplitConformal, WeightedConformal
@@ -110,21 +105,6 @@ def missing():
     print(
         f"weighted, 20,000 nodes, 10^6 pairs and queries: {elapsed:.1f} s, {share:.1%} asymptotic"
     )
-
-
-def measured(function, *arguments):
-    warnings.simplefilter("ignore")
-    result = function(*arguments)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    print(f"  peak memory {peak / 2**30:.2f} GiB", flush=True)
-    return result
-
-
-def apart(*call):
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(measured, *call).result()
 
 
 def main():

@@ -6,6 +6,9 @@ from symconf.arrays._features.covariates import common_links, common_neighbors, 
 from symconf.arrays._features.frame import features
 from symconf.arrays._features.network import Network
 from symconf.arrays._full import FullConformal
+from symconf.arrays._links.candidates import LinkCandidates
+from symconf.arrays._links.method import LinkConformal
+from symconf.arrays._model.link_graph import LinkGraph
 from symconf.arrays._new_node import NewNodeConformal
 from symconf.arrays._row_column.method import RowColumnConformal
 from symconf.arrays._split import SplitConformal
@@ -27,6 +30,9 @@ __all__ = [
     "DyadicData",
     "FullConformal",
     "Graphon",
+    "LinkCandidates",
+    "LinkConformal",
+    "LinkGraph",
     "NeighborhoodSmoothing",
     "Network",
     "NewNodeConformal",

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, overload
 
+from symconf.arrays._data.blanks import Blanks
 from symconf.arrays._methods.with_training import SplitBased
 from symconf.conformal import Alpha, Alphas, Score, Sets, for_each_alpha
 from symconf.utils import RandomState
@@ -101,3 +102,14 @@ class SplitConformal(SplitBased):
         """
         for_each_alpha(alpha, float)
         return self._answer(*self._pick([self._read(None)], k)).predict(alpha)
+
+    def _why_not_uniform(self) -> str | None:
+        if self.split == "node" and not self.prefit:
+            return "a node split trains on pairs that also calibrate"
+        if self.data_.withheld_by_dyad:
+            return "whole dyads are withheld"
+        if self.data_.nodes.incidental:
+            return "some nodes are known from the listed rows alone"
+        if self.data_.blanks == Blanks.PERHAPS_LINKS:
+            return "the blank rows may be likelier among the links"
+        return None

@@ -4,15 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 import logging
-from pathlib import Path
 from typing import Any
 
 import click
 
-from symconf.cli._options import METHODS, check_files, data_from, log, models_from, shared_options
+from symconf.cli._figures import check_plot, figure_in
+from symconf.cli._options import (
+    METHODS,
+    check_alpha,
+    check_files,
+    data_from,
+    log,
+    models_from,
+    shared_options,
+)
 from symconf.cli._spelling import with_flags
-from symconf.errors import InputError
-from symconf.utils import need_extra
 
 
 @click.command()
@@ -49,17 +55,14 @@ def evaluate(
     from symconf import evaluation
     from symconf.io import atomic_path
 
+    check_alpha(options["alpha"])
     check_files(options, output)
     if plot:
-        check_files(options, plot)
-        need_extra("matplotlib", "plot", "plotting")
-        if (
-            Path(plot).suffix.lower() not in (".png", ".svg", ".pdf")
-            or Path(plot).resolve() == Path(output).resolve()
-        ):
-            raise InputError(f"--plot needs a .png, .svg or .pdf file of its own, not {plot}")
+        check_plot(plot, output, options)
     default = ["split"] if options["score"] == "signed" else ["split", "row-column"]
     models, data = models_from(methods or default, options), data_from(options)
+    if options["absent"] == "zero" and data.response.nunique() == 2:
+        log.info("to find the links that a list of links misses, see `symconf links`")
     if data.withheld.any():
         log.info(f"the {data.withheld.sum():,} withheld pairs have no truth, and are left out")
     log.setLevel(logging.WARNING)  # every hold-out would repeat its method's notes
@@ -81,11 +84,7 @@ def evaluate(
         with atomic_path(output) as scratch:
             scratch.write_text(text + "\n", encoding="utf-8")
     if plot:
-        from matplotlib.figure import Figure
-
-        figure = Figure(figsize=(10, 4.5), layout="constrained")
-        left, right = figure.subplots(1, 2)
-        evaluation.plot_coverage(report, ax=left)
-        evaluation.plot_breakdown(report, ax=right)
-        with atomic_path(plot) as scratch:
-            figure.savefig(scratch, dpi=120)
+        with figure_in(plot, width=10) as figure:
+            left, right = figure.subplots(1, 2)
+            evaluation.plot_coverage(report, ax=left)
+            evaluation.plot_breakdown(report, ax=right)

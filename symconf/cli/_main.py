@@ -13,6 +13,7 @@ import symconf
 from symconf.cli._demo import demo
 from symconf.cli._evaluate import evaluate
 from symconf.cli._group import group
+from symconf.cli._links import links
 from symconf.cli._predict import predict
 from symconf.cli._spelling import with_flags
 from symconf.errors import SymconfError, SymconfWarning
@@ -53,5 +54,5 @@ def main() -> None:
     """Conformal prediction under symmetry."""
 
 
-for _command in (demo, predict, evaluate, group):
+for _command in (demo, predict, links, evaluate, group):
     main.add_command(_command)

@@ -49,22 +49,42 @@ _SCORES = [
 ]
 _COLUMNS: dict[str, Any] = {"multiple": True, "metavar": "COLUMN"}
 
-_SHARED = [
-    click.argument("pairs"),
+_NETWORK_OPTIONS = [
     click.option(
         "--nodes",
         multiple=True,
         metavar="FILE",
-        help="Node covariates. Bipartite data may give two: sources, then targets.",
-    ),
-    click.option(
-        "--response", metavar="COLUMN", help="[default: weight, or the first that names no node]"
+        help="Every node, and any covariates. Bipartite data may give two: sources, then targets.",
     ),
     click.option(
         "--directed/--undirected", default=None, help="Whether a,b and b,a are two pairs."
     ),
     click.option(
         "--bipartite", is_flag=True, help="Sources and targets are separate sets of nodes."
+    ),
+    click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True),
+    click.option("--jobs", "n_jobs", type=int, help="Workers to use; -1 for all cores."),
+    click.option(
+        "--covariate", "covariates", **_COLUMNS, help="Use only these covariates. Repeatable."
+    ),
+    click.option("--drop", **_COLUMNS, help="Leave out this covariate. Repeatable."),
+    click.option("--categorical", **_COLUMNS, help="This column holds labels. Repeatable."),
+    click.option("--source", metavar="COLUMN", help="The column of first nodes."),
+    click.option("--target", metavar="COLUMN", help="The column of second nodes."),
+    click.option("--node", metavar="COLUMN", help="The column of names in the nodes file."),
+    click.option("--encoding", metavar="NAME", help="The files' code page, such as cp1252."),
+    click.option("--delimiter", metavar="CHAR", help="One character, tab or space."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option(
+        "--max-megabytes",
+        type=click.FloatRange(min=0),
+        help="The largest file to read. [default: 256]",
+    ),
+]
+_RESPONSE_OPTIONS = [
+    click.argument("pairs"),
+    click.option(
+        "--response", metavar="COLUMN", help="[default: weight, or the first that names no node]"
     ),
     click.option(
         "--node-type", metavar="COLUMN", help="Calibrate type by type, by this column of the nodes."
@@ -77,7 +97,6 @@ _SHARED = [
         help="What a pair with no row is. With zero, blank rows must be random among all pairs.",
     ),
     click.option("--alpha", type=float, default=0.1, show_default=True, help="The miss rate."),
-    click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True),
     click.option("--split", type=click.Choice(["edge", "node"]), help="[default: edge]"),
     click.option(
         "--combine",
@@ -109,46 +128,52 @@ _SHARED = [
         help="Declare that blank rows are random, and skip the tests of it.",
     ),
     click.option("--marginal", is_flag=True, help="Cover labels on average, not class by class."),
-    click.option("--jobs", "n_jobs", type=int, help="Workers to use; -1 for all cores."),
-    click.option(
-        "--covariate", "covariates", **_COLUMNS, help="Use only these covariates. Repeatable."
-    ),
-    click.option("--drop", **_COLUMNS, help="Leave out this covariate. Repeatable."),
-    click.option("--categorical", **_COLUMNS, help="This column holds labels. Repeatable."),
-    click.option("--source", metavar="COLUMN", help="The column of first nodes."),
-    click.option("--target", metavar="COLUMN", help="The column of second nodes."),
-    click.option("--node", metavar="COLUMN", help="The column of names in the nodes file."),
-    click.option("--encoding", metavar="NAME", help="The files' code page, such as cp1252."),
-    click.option("--delimiter", metavar="CHAR", help="One character, tab or space."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
-    click.option(
-        "--max-megabytes",
-        type=click.FloatRange(min=0),
-        help="The largest file to read. [default: 256]",
-    ),
 ]
 
 
-def shared_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(_SHARED):
+def network_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The options of every command that reads a network."""
+    for option in reversed(_NETWORK_OPTIONS):
         command = option(command)
     return command
 
 
-def check_files(options: dict[str, Any], output: str | None) -> None:
-    """Refuse bad options and outputs before anything is read."""
+def shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Those, and the options of the commands that make sets."""
+    command = network_options(command)
+    for option in reversed(_RESPONSE_OPTIONS):
+        command = option(command)
+    return command
+
+
+def check_alpha(alpha: float) -> None:
     from symconf.conformal import exact_alpha
+
+    if exact_alpha(alpha) > 0.5:
+        warn(f"alpha is the miss rate: these sets cover only {1 - alpha:.0%}")
+
+
+def check_files(options: dict[str, Any], output: str | None) -> None:
+    """Refuse bad inputs and outputs before anything is read."""
     from symconf.io import check_output
 
-    if exact_alpha(options["alpha"]) > 0.5:
-        warn(f"alpha is the miss rate: these sets cover only {1 - options['alpha']:.0%}")
-    inputs = [
-        name for name in (options["pairs"], *options["nodes"], options.get("queries")) if name
-    ]
+    named = [options.get(name) for name in ("pairs", "edges", "queries")]
+    inputs = [name for name in (*named, *options["nodes"]) if name]
     if inputs.count("-") > 1:
         raise InputError("only one file can come from standard input")
     if output not in (None, "-"):
         check_output(output, inputs)
+
+
+def reading_options(options: dict[str, Any]) -> dict[str, Any]:
+    """What `read_data` and `read_links` both take."""
+    nodes = options["nodes"]
+    return {
+        "nodes": nodes if len(nodes) > 1 else next(iter(nodes), None),
+        "covariates": options["covariates"] or None,
+        "dialect": dialect_from(options),
+        **{name: options[name] for name in ("directed", "bipartite", "drop", "categorical")},
+    }
 
 
 def dialect_from(options: dict[str, Any]) -> Dialect:
@@ -161,17 +186,12 @@ def dialect_from(options: dict[str, Any]) -> Dialect:
 def data_from(options: dict[str, Any]) -> DyadicData:
     from symconf.io import read_data
 
-    nodes, same = (
-        options["nodes"],
-        ("directed", "bipartite", "node_type", "absent", "drop", "categorical"),
-    )
     data = read_data(
         options["pairs"],
         options["response"],
-        nodes=nodes if len(nodes) > 1 else next(iter(nodes), None),
-        covariates=options["covariates"] or None,
-        dialect=dialect_from(options),
-        **{name: options[name] for name in same},
+        node_type=options["node_type"],
+        absent=options["absent"],
+        **reading_options(options),
     )
     log.info(repr(data).strip("<>").removeprefix("DyadicData: "))
     if covariates := [*data.node_covariates, *data.pair_covariates]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import click
 
 from symconf.cli._options import (
     METHODS,
+    check_alpha,
     check_files,
     data_from,
     dialect_from,
@@ -35,6 +36,12 @@ from symconf.errors import InputError
     help="For split and weighted: only the K highest predictions.",
 )
 @click.option("--simultaneous", is_flag=True, help="Make all the sets hold together.")
+@click.option(
+    "--select",
+    metavar="VALUE",
+    help="Add the columns pvalue and selected: which queries are not VALUE, such as 0.",
+)
+@click.option("--fdr", type=float, help="The false discovery rate of --select. [default: 0.1]")
 @click.option("-o", "--output", default="-", metavar="FILE", help="[default: standard output]")
 @shared_options
 def predict(method: str, output: str, top: int | None, simultaneous: bool, **options: Any) -> None:
@@ -45,7 +52,10 @@ def predict(method: str, output: str, top: int | None, simultaneous: bool, **opt
     """
     from symconf import io
 
+    check_alpha(options["alpha"])
     check_files(options, output)
+    io.check_csv_name(output)
+    _check_selection(options, top)
     if top and (method not in ("split", "weighted") or options["queries"] or simultaneous):
         raise InputError(
             "--top goes with --method split or weighted, and not with --queries or --simultaneous"
@@ -60,13 +70,17 @@ def predict(method: str, output: str, top: int | None, simultaneous: bool, **opt
         if options["absent"] == "zero":
             raise InputError(
                 "there is nothing to predict: with --absent zero every pair is labelled, so add "
-                "the unknown ones as rows with a blank response, or run `symconf evaluate`"
+                "the unknown ones as rows with a blank response, or run `symconf evaluate`; to "
+                "find the links that the list misses, run `symconf links`"
             )
         raise InputError(
             "there is nothing to predict: leave the response blank in some rows, or list pairs "
             "with --queries; to see how well the sets cover, run `symconf evaluate`"
         )
     model.fit(data)
+    if options["select"] is not None:
+        _write_selection(model, options, simultaneous, output)
+        return
     if top:
         batches = [model.predict_top(top, alpha=alpha)]
     elif method == "weighted" and queries is None and not simultaneous:
@@ -74,6 +88,40 @@ def predict(method: str, output: str, top: int | None, simultaneous: bool, **opt
     else:
         batches = [model.predict(queries, alpha=alpha, simultaneous=simultaneous)]
     io.write_sets(_reported(batches), output)
+
+
+def _check_selection(options: dict[str, Any], top: int | None) -> None:
+    if options["select"] is None and options["fdr"] is not None:
+        raise InputError("--fdr goes with --select")
+    if options["select"] is not None and (top or options["queries"]):
+        raise InputError(
+            "--select looks at all the queries, so it goes without --top and --queries"
+        )
+    if options["fdr"] is not None and not 0 < options["fdr"] < 1:
+        raise InputError(f"--fdr must lie between 0 and 1, not {options['fdr']}")
+
+
+def _null_value(text: str, classes: Sequence[Any] | None) -> Any:
+    """What the user typed, as one of the labels or else as a number."""
+    for label in classes or ():
+        if str(label) == text:
+            return label
+    try:
+        return float(text)
+    except ValueError:
+        known = "a number" if classes is None else f"one of the labels {list(classes)!r}"
+        raise InputError(f"--select needs {known}, not {text!r}") from None
+
+
+def _write_selection(model: Any, options: dict[str, Any], simultaneous: bool, output: str) -> None:
+    from symconf import io
+
+    value = _null_value(options["select"], model.classes_)
+    selection = model.select(value, fdr=options["fdr"] or 0.1)
+    (sets,) = _reported([model.predict(alpha=options["alpha"], simultaneous=simultaneous)])
+    table = sets.to_frame().assign(pvalue=selection.pvalues, selected=1 * selection.selected)
+    io.write_frames([table], output)
+    log.info(repr(selection))
 
 
 def _reported(batches: Iterable[Any]) -> Iterator[Any]:

@@ -9,6 +9,11 @@ from symconf.cli._options import METHODS
 
 _FLAGS = {
     **{name: f"--method {method}" for method, name in METHODS.items()},
+    "LinkConformal": "`symconf links`",
+    "max_pairs=": "--max-pairs",
+    "max_scored=": "--max-scored",
+    "top(k)": "--top",
+    "train_size=": "--train-size",
     "absent='zero'": "--absent zero",
     "bipartite=True": "--bipartite",
     "check_withheld=False": "--trust-withheld",

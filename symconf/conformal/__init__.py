@@ -19,7 +19,7 @@ from symconf.conformal._estimators import (
 from symconf.conformal._functions import points_needed, pvalue, sample_mask, threshold
 from symconf.conformal._guarantee import Guarantee, Guarantees
 from symconf.conformal._invert import invert
-from symconf.conformal._multiple import Selection, select, sets_at
+from symconf.conformal._multiple import Selection, select, select_queries, sets_at
 from symconf.conformal._outcomes import Outcomes
 from symconf.conformal._plugin import Plugin, Scored
 from symconf.conformal._ranker import Ranker, above_alpha, check_weights
@@ -93,6 +93,7 @@ __all__ = [
     "pvalue",
     "sample_mask",
     "select",
+    "select_queries",
     "sets_at",
     "threshold",
     "value_order",

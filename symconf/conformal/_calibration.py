@@ -116,6 +116,11 @@ class Calibration:
         """The ranker of the score's first tail."""
         return self._rankers[0]
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether a p-value is the rank of one score, with no smoothing."""
+        return len(self._rankers) == 1 and not self._smooth
+
     def check_one_tail(self) -> None:
         """Refuse a score with several columns."""
         if len(self._rankers) > 1:

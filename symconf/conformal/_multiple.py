@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from symconf.conformal._guarantee import Guarantees
 from symconf.conformal._sets import Sets
 from symconf.errors import InputError
 from symconf.utils import Bools, Floats, as_floats, check_option, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def sets_at(
@@ -38,14 +41,27 @@ class Selection:
     Attributes:
         selected: For each query, whether it is selected.
         adjusted: The least false discovery rate at which it would be.
-        proven: Whether the rate is controlled under any dependence, given valid p-values.
+        proven: Whether a theorem controls the rate; from `select`, given valid p-values.
         statement: The claim, in words.
+        method: ``"bh"`` for Benjamini-Hochberg, or ``"by"`` for Benjamini-Yekutieli.
+        pvalues: Each query's p-value.
+        queries: Named columns that say which query each is, if a method made the selection.
     """
 
     selected: Bools
     adjusted: Floats
     proven: bool
     statement: str
+    method: str = "by"
+    pvalues: Floats | None = None
+    queries: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A pandas frame with one row for each query."""
+        import pandas as pd
+
+        own = {"pvalue": self.pvalues, "adjusted": self.adjusted, "selected": self.selected}
+        return pd.DataFrame({**self.queries, **own})
 
     def __repr__(self) -> str:
         return f"{self.selected.sum():,} of {len(self.selected):,} selected. {self.statement}"
@@ -68,13 +84,11 @@ def select(pvalues: Any, fdr: float = 0.1, *, method: str = "by") -> Selection:
     >>> select([0.001, 0.04, 0.5, 0.9]).selected.tolist()
     [True, False, False, False]
     """
-    from scipy.stats import false_discovery_control
-
     check_option(method, "method", ("by", "bh"))
     level, p = float(exact_alpha(fdr)), as_floats(pvalues, "pvalues")
     if (p < 0).any():
         raise InputError(f"pvalues holds {p.min()} at position {p.argmin()}")
-    adjusted = np.atleast_1d(false_discovery_control(np.minimum(p, 1), method=method))
+    adjusted = _adjusted(p, method)
     statement = (
         f"The expected share of false selections is at most {level:g} under any dependence, "
         "with the same guarantee as the p-values have."
@@ -82,4 +96,55 @@ def select(pvalues: Any, fdr: float = 0.1, *, method: str = "by") -> Selection:
     if method == "bh":
         statement = "Benjamini-Hochberg is not proven for the dependent p-values of an array."
         warn(f"{statement} Use method='by' for a guarantee.")
-    return Selection(adjusted <= level, adjusted, method == "by", statement)
+    return Selection(adjusted <= level, adjusted, method == "by", statement, method, p)
+
+
+def select_queries(
+    pvalues: Floats,
+    fdr: float,
+    claims: Guarantees,
+    queries: Mapping[str, Any],
+    obstacle: str | None,
+) -> Selection:
+    """What a ``select`` method returns: Benjamini-Hochberg, unless something is in its way.
+
+    Args:
+        pvalues: The queries' p-values for the null value.
+        fdr: The expected share of false selections to allow.
+        claims: The queries' guarantees.
+        queries: Named columns that say which queries these are.
+        obstacle: Why Benjamini-Hochberg is not proved for these p-values; None if it is.
+
+    Returns:
+        Which queries are selected, by which procedure, and why.
+    """
+    level, kinds = float(exact_alpha(fdr)), set(claims.kind)
+    method = "bh" if obstacle is None and kinds <= {"finite-sample"} else "by"
+    claim = f"The expected share of false selections is at most {level:g}"
+    if "none" in kinds:
+        reason = claims[int((claims.kind == "none").argmax())].assumption
+        text = f"No guarantee covers this selection, made by Benjamini-Yekutieli: {reason}."
+    elif method == "bh":
+        text = (
+            f"{claim} (finite-sample), by Benjamini-Hochberg. That is proved here, as the queries "
+            "are all those withheld, and are exchangeable with the calibration points. This "
+            "assumes that they were withheld uniformly at random."
+        )
+    else:
+        kind = "asymptotic" if "asymptotic" in kinds else "finite-sample"
+        text = (
+            f"{claim} ({kind}), by Benjamini-Yekutieli, which holds under any dependence. "
+            f"Benjamini-Hochberg would select more, but is not proved, as {obstacle}."
+        )
+    assumptions = dict.fromkeys(each.assumption for each in claims.summary())
+    if assumptions and "none" not in kinds:
+        text += f" The p-values assume that {'; or that '.join(assumptions)}."
+    adjusted = _adjusted(pvalues, method)
+    proven = kinds <= {"finite-sample"}
+    return Selection(adjusted <= level, adjusted, proven, text, method, pvalues, queries)
+
+
+def _adjusted(pvalues: Floats, method: str) -> Floats:
+    from scipy.stats import false_discovery_control
+
+    return np.atleast_1d(false_discovery_control(np.minimum(pvalues, 1), method=method))

@@ -157,11 +157,9 @@ class CyclicConformal(SplitPlugin):
         return Layout(dihedral(shape[0]) if self.reflect else cyclic(shape[0]))
 
     def features(self, X: pd.DataFrame, known: Floats) -> pd.DataFrame:
-        if self.prefit:
-            return X
         trains = ~np.isnan(known.ravel())
-        if not trains.any():
-            raise InputError("an estimator needs at least two labelled positions")
+        if self.prefit or not trains.any():  # copies of many gaps can leave nothing to train on
+            return X
         if self.classes_ is None:
             series = {"neighbor_mean": known.ravel()}
         else:
@@ -245,6 +243,8 @@ class CyclicConformal(SplitPlugin):
             return FullAnswer(
                 claims, names, smoother, task, data.queries, self.n_jobs, smoother.why_unbounded
             ), smoother
+        if data.labelled.sum() < 2 and not self.prefit:
+            raise InputError("an estimator needs at least two labelled positions")
         if (claims.kind != "none")[in_gaps[data.queries]].any():
             fixed = copy.copy(self)
             fixed.blanks = "fixed"

@@ -19,8 +19,11 @@ from symconf.conformal import (
     Calibration,
     Guarantees,
     Scored,
+    Selection,
     Sets,
     align_queries,
+    exact_alpha,
+    select_queries,
     sets_at,
 )
 from symconf.groups import GroupAction
@@ -61,6 +64,16 @@ class Answer(ABC):
         self.claims.warn_if_none()
         return self.ranks(align_queries(self.names, y))
 
+    def select(self, value: Any, fdr: float, obstacle: str | None) -> Selection:
+        """The queries that are not ``value``; an ``obstacle`` rules out Benjamini-Hochberg."""
+        exact_alpha(fdr)
+        obstacle = self.why_not_plain() or obstacle
+        return select_queries(self.pvalues(value), fdr, self.claims, self.names, obstacle)
+
+    def why_not_plain(self) -> str | None:
+        """How the p-values differ from ranks among fixed calibration scores, if they do."""
+        return "the p-values are not those of split conformal prediction"
+
 
 @dataclass(frozen=True, eq=False)
 class SplitAnswer(Answer):
@@ -83,6 +96,13 @@ class SplitAnswer(Answer):
     def sets(self, alpha: Fraction, claims: Guarantees) -> Sets:
         explain = self._shortage if self.unit or self.advice else None
         return self.calibration.sets(alpha, self.batch, claims, self.names, explain=explain)
+
+    def why_not_plain(self) -> str | None:
+        if self.batch.weights is not None:
+            return "the p-values are weighted, or count unknown scores"
+        if not self.calibration.is_plain:
+            return "the p-values are smoothed, or have two tails"
+        return None
 
     def with_unknown(self, unknown: Ints) -> SplitAnswer:
         """The same answer, with this many further scores of each query counted as extreme."""
@@ -198,3 +218,22 @@ class Conformal(BaseEstimator):  # type: ignore[misc]
         """
         answer = self.answer()
         return answer.rank_range(align_queries(answer.names, y))
+
+    def select(self, value: Any, *, fdr: float = 0.1) -> Selection:
+        """Select the queries whose response is not ``value``, with few false discoveries.
+
+        The procedure is Benjamini-Hochberg where that is proved: plain split conformal p-values of
+        queries that were withheld uniformly at random. Elsewhere it is Benjamini-Yekutieli.
+
+        Args:
+            value: The null response, such as 0 for "no link".
+            fdr: The expected share of false selections to allow.
+
+        Returns:
+            Which of the queries of `predict` are selected, by which procedure, and why.
+        """
+        return self.answer().select(value, fdr, self._why_not_uniform())
+
+    def _why_not_uniform(self) -> str | None:
+        """Why queries and calibration points may not be a uniform split of the same points."""
+        return "this method's queries need not be exchangeable with its calibration points"

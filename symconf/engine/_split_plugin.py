@@ -270,6 +270,11 @@ class SplitPlugin(PluginBase):
             table[:, k] = values.to_numpy(float, na_value=np.nan)
         return dict(zip(whole.action.points.take(whole.positions), table, strict=True))
 
+    def _why_not_uniform(self) -> str | None:
+        if type(self).solve is not SplitPlugin.solve:  # such a plugin calibrates in its own way
+            return super()._why_not_uniform()
+        return "the blanks were fixed, and not drawn at random" if self.blanks == "fixed" else None
+
     def _draw_training(self, data: Dataset, seed: int, hidden: int) -> Bools:
         train = np.zeros(len(data.y), dtype=bool)
         if not self.prefit:

@@ -2,6 +2,7 @@
 
 from symconf.evaluation._holdout import evaluate
 from symconf.evaluation._plot_groups import plot_law, plot_orbital_graph, plot_orbits
+from symconf.evaluation._plot_links import plot_recall
 from symconf.evaluation._plot_sets import (
     plot_breakdown,
     plot_coverage,
@@ -20,6 +21,7 @@ __all__ = [
     "plot_law",
     "plot_orbital_graph",
     "plot_orbits",
+    "plot_recall",
     "plot_sets",
     "plot_widths",
 ]

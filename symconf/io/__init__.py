@@ -1,6 +1,17 @@
 """Files in and out."""
 
-from symconf.io._read import Dialect, read_data, read_queries
-from symconf.io._write import atomic_path, check_output, write_sets
+from symconf.io._read import Dialect, LinkTables, read_data, read_links, read_queries
+from symconf.io._write import atomic_path, check_csv_name, check_output, write_frames, write_sets
 
-__all__ = ["Dialect", "atomic_path", "check_output", "read_data", "read_queries", "write_sets"]
+__all__ = [
+    "Dialect",
+    "LinkTables",
+    "atomic_path",
+    "check_csv_name",
+    "check_output",
+    "read_data",
+    "read_links",
+    "read_queries",
+    "write_frames",
+    "write_sets",
+]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -237,7 +237,8 @@ def _response(table: _Table, response: str | None, absent: str) -> str | None:
         names = table.others[:1]  # an empty column is then a response that is blank throughout
     if not names and absent != "zero":
         raise InputError(
-            "it has no response column; if it lists a network's links, pass absent='zero'"
+            "it has no response column; if it lists a network's links, use LinkConformal to "
+            "find the missed ones, or pass absent='zero'"
         )
     if len(names) > 1:
         response = names[find_column("weight", names) or 0]
@@ -283,3 +284,33 @@ def read_queries(queries: Any, data: DyadicData, *, dialect: Dialect | None = No
     return table.convert(
         names, [n for n in names if data.pair_covariates[n].dtype.kind not in "iufb"]
     )
+
+
+class LinkTables(NamedTuple):
+    """What `read_links` found, named as ``LinkConformal.fit`` takes it."""
+
+    edges: pd.DataFrame
+    nodes: pd.DataFrame | tuple[pd.DataFrame, ...] | None
+    directed: bool | None
+    bipartite: bool
+
+
+def read_links(
+    edges: Any,
+    *,
+    nodes: Any = None,
+    directed: bool | None = None,
+    bipartite: bool = False,
+    covariates: Sequence[str] | None = None,
+    drop: Sequence[str] = (),
+    categorical: Sequence[str] = (),
+    dialect: Dialect | None = None,
+) -> LinkTables:
+    """Read a file of known links, and perhaps a nodes file."""
+    dialect = dialect or Dialect()
+    main = _Table(edges, dialect, bipartite=bipartite)
+    table = None
+    if nodes is not None:
+        own = _Table(nodes, dialect, nodes=True)
+        table = own.convert(own.others, [])
+    return LinkTables(main.convert([], []), table, _direction(main, directed), bipartite)

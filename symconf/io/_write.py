@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import pandas as pd
 
@@ -66,24 +66,41 @@ def write_sets(sets: PredictionSets | Iterable[PredictionSets], path: Any = "-")
         path: The file, or ``"-"`` for standard output.
     """
     batches = [sets] if isinstance(sets, PredictionSets) else sets
+    write_frames(
+        (batch.to_frame().drop(columns="intervals", errors="ignore") for batch in batches), path
+    )
+
+
+def write_frames(frames: Iterable[pd.DataFrame], path: Any = "-") -> None:
+    """Write frames with the same columns as one CSV table, as safely as `write_sets` does.
+
+    Args:
+        frames: The parts of the table.
+        path: The file, or ``"-"`` for standard output.
+    """
     if path == "-":
-        _write(batches, sys.stdout)
+        _write(frames, sys.stdout)
         return
+    check_csv_name(path)
+    with atomic_path(path) as scratch, open(scratch, "w", encoding="utf-8", newline="") as file:
+        _write(frames, file)
+
+
+def check_csv_name(path: Any) -> None:
+    """Refuse a name that promises another format than CSV."""
     if Path(path).suffix.lower() in (".xlsx", ".xls", ".parquet", ".gz", ".json", ".tsv"):
         raise InputError(f"the output is plain CSV, so it cannot be named {path}")
-    with atomic_path(path) as scratch, open(scratch, "w", encoding="utf-8", newline="") as file:
-        _write(batches, file)
 
 
-def _write(batches: Iterable[PredictionSets], file: Any) -> None:
-    for k, batch in enumerate(batches):
-        frame = batch.to_frame().drop(columns="intervals", errors="ignore")
+def _write(frames: Iterable[pd.DataFrame], file: TextIO) -> None:
+    for k, frame in enumerate(frames):
+        written = frame.copy(deep=False)
         for name in frame:
             if frame[name].dtype.kind not in "iufb":
                 codes, values = pd.factorize(frame[name])
                 texts = map(_join if name == "set" else str, values)
-                frame[name] = pd.Index([_as_text(text) for text in texts], dtype=object)[codes]
-        frame.to_csv(file, index=False, header=k == 0, lineterminator="\n")
+                written[name] = pd.Index([*map(_as_text, texts), ""], dtype=object)[codes]
+        written.to_csv(file, index=False, header=k == 0, lineterminator="\n")
 
 
 def _join(labels: Iterable[Any]) -> str:

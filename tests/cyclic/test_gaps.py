@@ -117,3 +117,10 @@ def test_an_estimator_serves_gaps_too():
     sets = CyclicConformal(Ridge(), random_state=0).fit(y, x).predict()
     assert all("were fixed" in each.assumption for each in sets.guarantee)
     assert sets.width.max() < 12
+
+
+def test_gaps_whose_copies_leave_nothing_to_train_on_still_get_sets():
+    y = np.where(np.arange(120) % 20 < 8, np.nan, np.sin(np.arange(120) * np.pi / 6))
+    with quiet():
+        sets = sc.cyclic.CyclicConformal(Ridge(), random_state=0).fit(y).predict(alpha=0.1)
+    assert len(sets) == 48 and np.isinf(sets.width).all()

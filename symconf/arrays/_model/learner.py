@@ -10,6 +10,7 @@ from symconf.arrays._data.dyadic import DyadicData
 from symconf.arrays._data.pairs import Pairs
 from symconf.arrays._features.frame import Features
 from symconf.arrays._features.network import NetworkCovariate
+from symconf.arrays._model.link_trees import SparseLinkClassifier, rare_class, sample_non_links
 from symconf.arrays._model.networks import NetworkClassifier, NetworkRegressor
 from symconf.conformal import Forecast
 from symconf.learning import Recipe, threads_for
@@ -35,6 +36,11 @@ class Learner:
         by_node: bool = True,
     ) -> None:
         self._recipe = recipe
+        rare, chance = None, 1.0
+        if recipe.estimator is None and recipe.classes is not None and by_node:
+            rare = rare_class(y[train], len(recipe.classes))
+        if rare is not None:
+            train, chance = sample_non_links(data, train, train[y[train] == rare], recipe.seed)
         self._features = Features(
             data, covariates, train, y, recipe.classes is not None, recipe.seed
         )
@@ -47,6 +53,10 @@ class Learner:
             if recipe.classes is None:
                 self._model = NetworkRegressor(
                     pairs, X, y[pairs.row], recipe.levels, by_node, recipe.seed
+                )
+            elif rare is not None:
+                self._model = SparseLinkClassifier(
+                    pairs, X, y[pairs.row], rare, chance, recipe.seed
                 )
             else:
                 self._model = NetworkClassifier(
@@ -61,7 +71,7 @@ class Learner:
         if self._model is None or not len(pairs):
             return self._recipe.forecast(None, pd.DataFrame(index=range(len(pairs))))
         X = self._features.frame(pairs)
-        if isinstance(self._model, NetworkRegressor | NetworkClassifier):
+        if isinstance(self._model, NetworkRegressor | NetworkClassifier | SparseLinkClassifier):
             with threads_for(len(pairs)):
                 return self._model.forecast(pairs, X)
         return self._recipe.forecast(self._model, X)

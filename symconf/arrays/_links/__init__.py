@@ -1,0 +1,1 @@
+"""Link prediction from known links alone."""

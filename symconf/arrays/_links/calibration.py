@@ -1,0 +1,108 @@
+"""Ranking any pair's score among those of the calibration links."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symconf.arrays._data.dyadic import DyadicData
+from symconf.arrays._links.listing import ScoredPairs
+from symconf.arrays._links.pools import AllPairs
+from symconf.arrays._links.scoring import Scorer, fit_scorer
+from symconf.arrays._model.link_graph import link_graph
+from symconf.conformal import Ranker
+from symconf.utils import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class LinkCalibration:
+    """A scorer with its calibration links. Make one with `calibrate`.
+
+    Attributes:
+        scorer: What was learned from the training links.
+        number: For each node of the data, its number in the training graph, or -1.
+        links: The calibration links that lie within that graph.
+        n_outside: How many others there are.
+        rankers: Their negated scores, since a low score is the strange one. Where there are two
+            rankers, the larger p-value counts.
+    """
+
+    scorer: Scorer
+    number: Ints
+    links: ScoredPairs
+    n_outside: int
+    rankers: list[Ranker]
+
+    def pvalues(self, scores: Floats) -> Floats:
+        return np.asarray(np.max([ranker.pvalues(-scores) for ranker in self.rankers], axis=0))
+
+    def floor(self, alpha: Fraction) -> float:
+        """The least score whose p-value is above ``alpha``."""
+        return -float(max(ranker.thresholds(alpha)[0] for ranker in self.rankers))
+
+    def recall_above(self, score: float) -> Fraction:
+        """The highest recall whose list holds only scores above this one."""
+        tallies = (ranker.tally([-score]) for ranker in self.rankers)
+        return 1 - max(Fraction(int(above[0]), int(size[0])) for above, size in tallies)
+
+    @property
+    def max_recall(self) -> Fraction:
+        return self.recall_above(-np.inf)
+
+    @property
+    def fewest_ranked(self) -> int:
+        return min(int(ranker.counts([0])[0]) for ranker in self.rankers)
+
+    def sample_scores(self, size: int, seed: int) -> tuple[Floats, float]:
+        """Falling scores of random pairs, then -inf; and how many pairs each stands for."""
+        source, target, weight = self.scorer.pool.sample(size, np.random.default_rng([seed, 1]))
+        n = self.scorer.graph.n_nodes
+        unknown = ~np.isin(source * n + target, self.links.source * n + self.links.target)
+        scores = self.scorer.in_pool(source[unknown], target[unknown])
+        return np.append(np.sort(scores)[::-1], -np.inf), weight
+
+    def caveats(self) -> str:
+        """Sentences on the missed links that no list can hold, each after a space."""
+        text = ""
+        if (self.number < 0).any() or self.n_outside:
+            share = self.n_outside / (self.n_outside + len(self.links))
+            text += (
+                " Only links between nodes of the training links are counted. That leaves out "
+                f"about {share:.0%} of the missed ones; to count them too, list every node in a "
+                "nodes table."
+            )
+        if not isinstance(self.scorer.pool, AllPairs):
+            text += (
+                " Only near pairs and pairs of high degree were scored, which caps the recall at "
+                f"{float(self.max_recall):.1%}."
+            )
+        return text
+
+
+def calibrate(
+    data: DyadicData, train: Bools, nodes_listed: bool, estimator: Any, max_scored: int, seed: int
+) -> LinkCalibration:
+    """Fit to the ``train`` links and score the others.
+
+    Unless the nodes were listed, a node that only calibration links name is unknown to the graph,
+    just as one that only missed links have would be.
+    """
+    members = np.arange(data.n_nodes) if nodes_listed else np.unique(data.points[train])
+    graph, number = link_graph(data, np.flatnonzero(train), members)
+    scorer = fit_scorer(graph, estimator, max_scored, seed)
+    ends = number[data.points[~train]]
+    inside = ends.min(axis=1) >= 0
+    ends = ends[inside] if data.directed else np.sort(ends[inside], axis=1)
+    source, target = ends[np.lexsort(ends.T)].T
+    scores = scorer.anywhere(source, target)
+    scorer.check_pair_by_pair(source, target, scores)
+    rankers = [Ranker(-scores)]
+    if nodes_listed and len(np.unique(data.points)) == data.n_nodes:
+        # No node lacks a link, so the list of nodes may have been made from the links. A missed
+        # link is then never a node's only one, and must also pass among the links that are not.
+        rankers.append(Ranker(-scores[np.minimum(graph.degree[source], graph.degree[target]) > 0]))
+    links = ScoredPairs.of(graph, source, target, scores, seed)
+    return LinkCalibration(scorer, number, links, int((~inside).sum()), rankers)

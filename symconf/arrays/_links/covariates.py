@@ -1,0 +1,61 @@
+"""What the covariates of its two nodes say about a pair."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.extmath import randomized_svd
+
+from symconf.utils import Floats, Ints
+
+_MAX_SINGLE = 32  # with more numeric covariates, such as word counts, only their cosine is used
+_RANK = 64  # of the summary in which that cosine is taken
+
+
+class CovariateFeatures:
+    """Each covariate at both ends, whether or how far they differ, and an overall cosine."""
+
+    def __init__(self, covariates: pd.DataFrame, seed: int) -> None:
+        numeric = [name for name in covariates if covariates[name].dtype.kind in "iufb"]
+        self._single = covariates.drop(columns=numeric if len(numeric) > _MAX_SINGLE else [])
+        self._comparable = {
+            name: column.to_numpy(float, na_value=np.nan) if name in numeric else _codes(column)
+            for name, column in self._single.items()
+        }
+        self._numeric = set(numeric)
+        self._directions = _directions(covariates[numeric], seed) if len(numeric) > 1 else None
+
+    def __call__(self, source: Ints, target: Ints) -> dict[str, Any]:
+        columns: dict[str, Any] = {}
+        for name, column in self._single.items():
+            columns[f"source_{name}"] = column.array.take(source)
+            columns[f"target_{name}"] = column.array.take(target)
+            gap = np.abs(self._comparable[name][source] - self._comparable[name][target])
+            if name in self._numeric:
+                columns[f"gap_{name}"] = gap
+            else:
+                columns[f"same_{name}"] = 1.0 * (gap == 0)
+        if self._directions is not None:
+            ends = self._directions[source], self._directions[target]
+            columns["covariate_cosine"] = np.einsum("ij,ij->i", *ends).astype(float)
+        return columns
+
+
+def _codes(column: pd.Series) -> Floats:
+    codes = pd.factorize(column)[0]
+    return np.where(codes < 0, np.nan, codes)
+
+
+def _directions(numbers: pd.DataFrame, seed: int) -> Floats:
+    """Each node's standardised covariates as a unit vector; a blank counts as the mean."""
+    numbers = numbers.astype(float)
+    table = (
+        ((numbers - numbers.mean()) / numbers.std().replace(0, 1)).fillna(0).to_numpy(np.float32)
+    )
+    if min(table.shape) > _RANK:
+        left, sizes, _ = randomized_svd(table, _RANK, random_state=seed)
+        table = left * sizes
+    lengths = np.linalg.norm(table, axis=1, keepdims=True)
+    return np.asarray(table / np.where(lengths > 0, lengths, 1))

@@ -1,0 +1,82 @@
+"""Reading known links from a frame, a networkx graph or a matrix."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from symconf.arrays._data import convert
+from symconf.arrays._data.dyadic import DyadicData
+from symconf.arrays._data.tables import need_columns
+from symconf.errors import InputError
+from symconf.learning import as_frame
+from symconf.utils import warn
+
+
+def read_edges(
+    edges: Any, nodes: Any, directed: bool | None, bipartite: bool
+) -> tuple[DyadicData, bool]:
+    """The links as the rows of a network, and whether its nodes were listed apart from them."""
+    if isinstance(edges, nx.Graph):
+        data = _from_graph(edges, nodes, directed, bipartite)
+    elif sparse.issparse(edges) or isinstance(edges, np.ndarray):
+        data = _from_matrix(edges, nodes, directed, bipartite)
+    else:
+        data = _from_frame(edges, nodes, directed, bipartite)
+    if (loops := data.source == data.target).any():
+        warn(f"{loops.sum():,} links from a node to itself are left out")
+        data = data.subset(~loops)
+    brings_nodes = isinstance(edges, nx.Graph | np.ndarray) or sparse.issparse(edges)
+    return data, brings_nodes or nodes is not None
+
+
+def _from_frame(edges: Any, nodes: Any, directed: bool | None, bipartite: bool) -> DyadicData:
+    if isinstance(edges, list | tuple):
+        if any(isinstance(e, str) or not hasattr(e, "__len__") or len(e) != 2 for e in edges):
+            raise InputError("a list of edges must hold pairs (source, target)")
+        edges = pd.DataFrame([tuple(edge) for edge in edges], columns=["source", "target"])
+    frame = as_frame(edges, "edges")
+    need_columns(frame, ["source", "target"], "edges")
+    if frame.empty:
+        raise InputError("edges has no rows")
+    for name, column in frame.drop(columns=["source", "target"]).items():
+        if column.dtype.kind in "iufb" and set(column.dropna().unique()) == {0, 1}:
+            warn(f"every row is taken as a link, although {name} is 0 in some; drop any non-links")
+    links = frame[["source", "target"]].assign(link=1.0)
+    data = DyadicData.from_frame(links, nodes=nodes, directed=directed, bipartite=bipartite)
+    if directed is None and not bipartite and len(data) < len(links):
+        one_way = DyadicData.from_frame(links, directed=True)
+        mutual = one_way.reverse_rows[one_way.source != one_way.target] >= 0
+        if mutual.any() and not mutual.all():
+            warn(
+                "only some links are listed both ways, and they are taken as undirected; pass "
+                "directed=True or directed=False"
+            )
+    return data
+
+
+def _from_graph(graph: nx.Graph, nodes: Any, directed: bool | None, bipartite: bool) -> DyadicData:
+    if directed and not graph.is_directed():
+        raise InputError("directed=True needs a directed graph")
+    links, members = convert.graph_tables(graph, None, [], ["bipartite"] if bipartite else [])
+    if bipartite:
+        links, members = convert.orient_sides(links, members, "bipartite")
+    directed = graph.is_directed() if directed is None else directed
+    return _from_frame(links, members if nodes is None else nodes, directed, bipartite)
+
+
+def _from_matrix(matrix: Any, nodes: Any, directed: bool | None, bipartite: bool) -> DyadicData:
+    if matrix.ndim != 2 or (matrix.shape[0] != matrix.shape[1] and not bipartite):
+        raise InputError(
+            f"an array of shape {matrix.shape} is no adjacency matrix; give its rows as a list of "
+            "pairs or, if it joins two sets of nodes, pass bipartite=True"
+        )
+    stored = sparse.csr_array(matrix, dtype=float)
+    if np.isnan(stored.data).any():
+        raise InputError("the matrix holds NaN; write 0 for every pair that is no known link")
+    links = (stored != 0).astype(float)
+    return DyadicData.from_matrix(links, nodes=nodes, directed=directed, bipartite=bipartite)

@@ -1,0 +1,320 @@
+"""`LinkConformal`: which links does an edge list miss?"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+from symconf.arrays._data.dyadic import DyadicData
+from symconf.arrays._data.pairs import read_queries
+from symconf.arrays._links.calibration import LinkCalibration, calibrate
+from symconf.arrays._links.candidates import LinkCandidates, recall_interval
+from symconf.arrays._links.edges import read_edges
+from symconf.arrays._links.listing import ScoredPairs, best_pairs
+from symconf.arrays._links.scoring import is_function
+from symconf.conformal import Guarantee, exact_alpha, points_needed
+from symconf.engine import draw_training, is_frozen
+from symconf.errors import InputError, LimitError
+from symconf.utils import Bools, Floats, RandomState, check_count, keyed_uniform, seed_from, warn
+
+# Every link that calibrates is one that the model cannot see, so their share falls with the size.
+_SOME_LINKS = (0, 150, 500, 5000, 25_000, 250_000)
+_CALIBRATING = (0, 50, 50, 500, 500, 5000)  # given 500, the recall varies by 0.013
+_FEWEST_MIRRORED = 10  # so many links, all of them mutual, are no accident
+_SAMPLED_PAIRS = 50_000  # tell a list's length to 5% once it holds a hundredth of the pool
+_CURVE_PAIRS = 400_000
+
+_ASSUMPTION = "every link had the same chance of being missed, whatever became of the others"
+_MIRRORED = (
+    "every link is listed in both directions, so links are not missed one at a time; pass "
+    "directed=False"
+)
+
+
+class LinkConformal(BaseEstimator):  # type: ignore[misc]
+    """From known links alone, a ranked list of pairs with a guaranteed recall of missed links.
+
+    Some of the links are set aside, and a score is learned from the others. A missed link is then
+    exchangeable with those set aside, if every link had the same chance of being missed. So the
+    pairs that score as high as 90% of them hold a missed link with probability 0.9, finite-sample.
+
+    Args:
+        estimator: None is the built-in model. A classifier is fitted to a frame of named features.
+            A function ``score(graph, source, target)`` gets the training links as a `LinkGraph` and
+            two arrays of node numbers, and returns one score for each pair; larger is more likely.
+        train_size: The share of the links that trains. ``"auto"`` calibrates on a third of up to
+            150 links, a tenth of 500 to 5,000, a fiftieth of over 25,000, and on at most 5,000.
+        max_scored: If there are more pairs than this, and than ten for each link, only about that
+            many are scored: near ones, and those of high degree. That caps the recall.
+        check_withheld: Give no guarantee if a directed list has every link in both directions.
+        random_state: The seed of everything random, an estimator's unset seeds included.
+        n_jobs: The number of joblib workers that score pairs. Results do not depend on it.
+
+    Attributes:
+        guarantee_: What `pvalues` and `candidates` assume, and are conditional on.
+        max_recall_: The highest recall that `candidates` can promise.
+
+    >>> import networkx as nx
+    >>> links = LinkConformal(random_state=0).fit(nx.les_miserables_graph())
+    >>> links.candidates(recall=0.8).guarantee.kind
+    'finite-sample'
+    >>> list(links.top(5).to_frame())
+    ['source', 'target', 'score', 'pvalue']
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        train_size: float | str = "auto",
+        max_scored: int = 20_000_000,
+        check_withheld: bool = True,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.train_size = train_size
+        self.max_scored = max_scored
+        self.check_withheld = check_withheld
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(
+        self,
+        edges: Any,
+        nodes: Any = None,
+        directed: bool | None = None,
+        *,
+        bipartite: bool = False,
+    ) -> Self:
+        """Learn a score from most of the links, and calibrate it on the rest.
+
+        Args:
+            edges: A frame with columns ``source`` and ``target``, a list of pairs, a networkx
+                graph, or a sparse or dense matrix whose entries other than 0 are the links. Weights
+                are not used.
+            nodes: A frame with a column ``node`` that names every node, linked or not, and any
+                covariates; for bipartite data it may be a pair of such frames. Without it, a list
+                of links gets a claim for the nodes of its training links only.
+            directed: None means as a graph or matrix shows it, and otherwise undirected.
+            bipartite: Sources and targets are separate sets of nodes. In a graph, the node
+                attribute ``bipartite`` is 0 for sources and 1 for targets.
+
+        Returns:
+            The fitted method itself.
+        """
+        self.__dict__.pop("guarantee_", None)  # a fit that fails leaves no stale one behind
+        max_scored = check_count(self.max_scored, "max_scored", 1)
+        data, listed = read_edges(edges, nodes, directed, bipartite)
+        if len(data) < 2:
+            raise InputError("one link is too few: some must train, and others calibrate")
+        seed = seed_from(self.random_state)
+        train = self._draw_training(data, seed)
+        self._fit = _Fit(data, listed, seed)
+        self._calibration = calibrate(data, train, listed, self.estimator, max_scored, seed)
+        self.max_recall_ = float(self._calibration.max_recall)
+        self.guarantee_ = self._claim(data, listed)
+        return self
+
+    def _draw_training(self, data: DyadicData, seed: int) -> Bools:
+        share = self.train_size
+        if isinstance(share, str) and share == "auto":
+            count = math.ceil(np.interp(len(data), _SOME_LINKS, _CALIBRATING))
+            share = 1 - (count - 0.5) / len(data)  # the half guards against rounding
+        train = draw_training(keyed_uniform(seed, "link split", data.keys), share)
+        if not train.any():
+            raise InputError(f"train_size={share} leaves none of {len(data)} links to train on")
+        return train
+
+    def _claim(self, data: DyadicData, listed: bool) -> Guarantee:
+        count = len(self._calibration.links)
+        mirrored = len(data) >= _FEWEST_MIRRORED and (data.reverse_rows >= 0).all()
+        if mirrored and self.check_withheld:
+            return Guarantee("none", assumption=_MIRRORED, n_calibration=count)
+        event, assumption = "the pair is a missed link", _ASSUMPTION
+        if listed:
+            assumption += "; and that every node is listed, even one without a known link"
+        else:
+            event += " between two nodes of the training links"
+        if is_function(self.estimator) or is_frozen(self.estimator):
+            assumption += "; and that the score knows no link but those of the training graph"
+        return Guarantee("finite-sample", event, assumption, count)
+
+    def scores(self, pairs: Any) -> Floats:
+        """How much each pair looks like a missed link. Unlike `pvalues`, these seldom tie.
+
+        Args:
+            pairs: A frame with columns ``source`` and ``target``, or a list of pairs.
+
+        Returns:
+            One score for each pair: inf for a known link, -inf for a pair outside the pool, and
+            NaN for one with a node outside the training graph.
+        """
+        fitted = self._fitted()
+        asked = read_queries(self._fit.data, pairs)
+        if self._fit.nodes_listed and len(asked.nodes) > asked.data.n_nodes:
+            name = asked.nodes.names[asked.data.n_nodes]
+            raise InputError(f"pairs names the node {name!r}, which is not among the nodes")
+        if (loops := asked.source == asked.target).any():
+            raise InputError(f"pairs, row {loops.argmax()}: a node is never linked to itself here")
+        number = np.append(fitted.number, -1)
+        source, target = (number.take(end, mode="clip") for end in (asked.source, asked.target))
+        scores = np.where(asked.row >= 0, np.inf, np.nan)
+        unknown = (asked.row < 0) & (source >= 0) & (target >= 0)
+        scores[unknown] = fitted.scorer.anywhere(source[unknown], target[unknown])
+        return scores
+
+    def pvalues(self, pairs: Any) -> Floats:
+        """Test, for each pair, that it is a missed link; a small value says that it is not.
+
+        Args:
+            pairs: A frame with columns ``source`` and ``target``, or a list of pairs.
+
+        Returns:
+            One p-value for each pair. A known link gets 1. So does a pair with a node outside the
+            training graph, which nothing can rule out.
+        """
+        scores = self.scores(pairs)
+        self._warn_if_none()
+        if (outside := np.isnan(scores)).any():
+            warn(
+                f"{outside.sum():,} of {len(scores):,} pairs have a node that is in no training "
+                "link, and get p = 1; to rank them, list every node in a nodes table"
+            )
+        return self._calibration.pvalues(np.where(outside, np.inf, scores))
+
+    def candidates(self, recall: float = 0.9, *, max_pairs: int = 5_000_000) -> LinkCandidates:
+        """The pairs that hold each missed link with probability ``recall``, at least.
+
+        Args:
+            recall: That probability. The list has the pairs whose p-value is above 1 - recall.
+            max_pairs: The longest list to make.
+
+        Returns:
+            The list, best first, with its guarantee.
+
+        Raises:
+            LimitError: The recall is out of reach. The message gives one that is not.
+        """
+        fitted = self._fitted()
+        if not isinstance(recall, Real) or not 0 < float(recall) < 1:
+            raise InputError(f"recall must lie between 0 and 1, not {recall!r}")
+        alpha = 1 - exact_alpha(recall)
+        check_count(max_pairs, "max_pairs", 1)
+        floor = fitted.floor(alpha)
+        if floor == -np.inf:
+            raise LimitError(self._beyond_cap(alpha))
+        sampled, weight = fitted.sample_scores(_SAMPLED_PAIRS, self._fit.seed)
+        length = weight * (sampled >= floor).sum()
+        if length <= max_pairs + 3 * math.sqrt(weight * length):  # else surely too long
+            best = self._best(floor, max_pairs + 1)
+            if len(best) <= max_pairs:
+                self._warn_if_none()
+                found = int((fitted.links.score >= floor).sum())
+                return self._result(best, found, replace(self.guarantee_, alpha=float(alpha)))
+        within = fitted.recall_above(sampled[min(int(0.9 * max_pairs / weight), len(sampled) - 1)])
+        raise LimitError(
+            f"a recall of {recall:g} needs about {max(length, max_pairs + 1):,.0f} pairs, past the "
+            f"limit of {max_pairs:,}; within it, a recall of about {_rounded_down(within)} is in "
+            "reach. Ask for that, or for the best pairs with top(k), or raise max_pairs="
+        )
+
+    def _beyond_cap(self, alpha: Fraction) -> str:
+        count, needed = self._calibration.fewest_ranked, points_needed(alpha)
+        if count < needed:
+            cause = f"it needs {needed:,} calibration links, and there are {count:,}"
+            way = "lower train_size="
+        else:
+            cause = "too many links lie outside the pool of pairs that are scored"
+            way = "raise max_scored="
+        return (
+            f"a recall of {float(1 - alpha):g} would list every pair: {cause}. A recall of "
+            f"{_rounded_down(self._calibration.max_recall)} is in reach. Ask for that, or for the "
+            f"best pairs with top(k), or {way}"
+        )
+
+    def top(self, k: int) -> LinkCandidates:
+        """The ``k`` best pairs, with an estimate of the share of the missed links that they hold.
+
+        Args:
+            k: How many pairs; the list is shorter if the pool is.
+
+        Returns:
+            The list, best first, with its recall and a confidence interval for it.
+        """
+        links = self._fitted().links
+        best = self._best(-np.inf, check_count(k, "k", 1))
+        self._warn_if_none()
+        found = best.count_above_last(links) if len(best) == k else np.isfinite(links.score).sum()
+        return self._result(best, int(found), None)
+
+    def recall_curve(self) -> pd.DataFrame:
+        """The recall that can be promised against the length of the list, without making it.
+
+        Returns:
+            A frame with the columns ``recall`` and ``pairs``. The lengths are estimated from a
+            random sample of the pairs, and those too short to be seen in it are left out.
+        """
+        fitted = self._fitted()
+        sampled, weight = fitted.sample_scores(_CURVE_PAIRS, self._fit.seed)
+        cuts = np.unique(fitted.links.score[np.isfinite(fitted.links.score)])[::-1]
+        pairs = weight * np.searchsorted(-sampled, -cuts, side="right")
+        recall = 1 - fitted.pvalues(np.nextafter(cuts, -np.inf))
+        return pd.DataFrame({"recall": recall, "pairs": pairs})[pairs > 0].reset_index(drop=True)
+
+    def _fitted(self) -> LinkCalibration:
+        if "guarantee_" not in vars(self):
+            raise InputError(f"this {type(self).__name__} is not fitted yet; call fit first")
+        return self._calibration
+
+    def _warn_if_none(self) -> None:
+        if self.guarantee_.kind == "none":
+            warn(f"no guarantee: {self.guarantee_.assumption}")
+
+    def _best(self, floor: float, count: int) -> ScoredPairs:
+        fitted = self._calibration
+        return best_pairs(fitted.scorer, fitted.links, floor, count, self._fit.seed, self.n_jobs)
+
+    def _result(self, best: ScoredPairs, found: int, promise: Guarantee | None) -> LinkCandidates:
+        """``found`` calibration links would be in the list."""
+        fitted, claim = self._calibration, self.guarantee_
+        names, count = fitted.scorer.graph.node_names, len(fitted.links)
+        ends = {"source": names[best.source], "target": names[best.target]}
+        frame = pd.DataFrame({**ends, "score": best.score, "pvalue": fitted.pvalues(best.score)})
+        low, high = recall_interval(found, count)
+        recall = found / max(1, count) if promise is None else 1 - promise.alpha
+        if claim.kind == "none":
+            text = f"No guarantee covers these {len(best):,} pairs: {claim.assumption}."
+            return LinkCandidates(frame, recall, (0.0, 1.0), claim, text)
+        if promise is None:
+            text = (
+                f"These {len(best):,} pairs hold an estimated {recall:.1%} of the missed links "
+                f"(95% confidence interval {low:.1%} to {high:.1%}, {count:,} calibration links)."
+            )
+            reason = "a list of fixed length has an estimated recall, and no promised one"
+            promise = Guarantee("none", assumption=reason, n_calibration=count)
+        else:
+            text = (
+                f"These {len(best):,} pairs hold each missed link with probability at least "
+                f"{recall:.10g} (finite-sample, {count:,} calibration links)."
+            )
+        text = f"{text} This assumes that {claim.assumption}.{fitted.caveats()}"
+        return LinkCandidates(frame, recall, (low, high), promise, text)
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    data: DyadicData
+    nodes_listed: bool
+    seed: int
+
+
+def _rounded_down(recall: float | Fraction) -> str:
+    return f"{math.floor(recall * 100) / 100:g}"

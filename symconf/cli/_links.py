@@ -1,0 +1,73 @@
+"""``symconf links``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from symconf.cli._figures import check_plot, figure_in
+from symconf.cli._options import check_files, log, network_options, reading_options
+from symconf.errors import InputError
+
+
+@click.command()
+@click.argument("edges")
+@click.option(
+    "--recall",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    help="The chance that a missed link is listed. [default: 0.9]",
+)
+@click.option("--top", type=click.IntRange(min=1), metavar="K", help="List the K best pairs.")
+@click.option(
+    "--max-pairs",
+    type=click.IntRange(min=1),
+    help="The longest list that --recall may make. [default: 5,000,000]",
+)
+@click.option(
+    "--max-scored",
+    type=click.IntRange(min=1),
+    help="About how many pairs are scored on a large graph. [default: 20,000,000]",
+)
+@click.option("--train-size", type=float, metavar="SHARE", help="The share of links that trains.")
+@click.option("--plot", metavar="FILE", help="Also draw recall against the length of the list.")
+@click.option("-o", "--output", default="-", metavar="FILE", help="[default: standard output]")
+@network_options
+def links(
+    recall: float | None,
+    top: int | None,
+    max_pairs: int | None,
+    plot: str | None,
+    output: str,
+    **options: Any,
+) -> None:
+    """Rank the pairs that a list of known links may have missed.
+
+    EDGES has columns source and target, with a row for each known link. The recall holds if every
+    link had the same chance of being missed.
+    """
+    from symconf import arrays, evaluation, io
+
+    if top and (recall or max_pairs):
+        raise InputError(
+            "--top fixes the length of the list, so it goes without --recall and --max-pairs"
+        )
+    check_files(options, output)
+    io.check_csv_name(output)
+    if plot:
+        check_plot(plot, output, options)
+    tables = io.read_links(options["edges"], **reading_options(options))
+    kind = "bipartite" if tables.bipartite else "directed" if tables.directed else "undirected"
+    log.info(f"{len(tables.edges):,} rows of links, {kind}")
+    given = {
+        name: options[name] for name in ("max_scored", "train_size") if options[name] is not None
+    }
+    model = arrays.LinkConformal(random_state=options["seed"], n_jobs=options["n_jobs"], **given)
+    model.fit(**tables._asdict())
+    if plot:  # first, as it shows what to ask for if the recall is out of reach
+        with figure_in(plot, width=6) as figure:
+            evaluation.plot_recall(model, ax=figure.subplots())
+    limit = {} if max_pairs is None else {"max_pairs": max_pairs}
+    found = model.top(top) if top else model.candidates(recall or 0.9, **limit)
+    io.write_frames([found.to_frame()], output)
+    log.info(found.statement)
