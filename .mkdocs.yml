@@ -4,7 +4,7 @@ theme:
   highlightjs: false
 nav:
   - index.md
-  - Networks: [methods.md, guarantees.md, new-units.md, missing.md, model.md, files.md, evaluation.md]
+  - Networks: [methods.md, guarantees.md, new-units.md, links.md, missing.md, model.md, files.md, evaluation.md]
   - Any group: [groups.md, orbits.md, checking.md, cyclic.md, plugins.md]
   - Background: [migrating.md, paper.md, benchmarks.md, contributing.md]
   - api.md

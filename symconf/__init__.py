@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from symconf import arrays, clusters, cyclic, datasets, engine, evaluation, io, masks
     from symconf.engine import FullOrbitConformal, OrbitConformal
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "FullOrbitConformal",

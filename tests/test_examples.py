@@ -11,6 +11,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
     [
         ("own_group", ["order 31,104; orbits of sizes [24, 4]", "finite-sample, 23 calibration"]),
         ("refute", ["new_pair Exact law, not superuniform", "nodes Exact law, superuniform"]),
+        ("poisson_gravity", ["with effects: coverage 0.9", "whole number"]),
         ("plugin", ["holds for all 48 relabellings"]),
         ("trade_tensor", ["60 orbits", "finite-sample"]),
         ("node_labels", ["finite-sample", "Theory"]),

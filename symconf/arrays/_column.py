@@ -49,6 +49,7 @@ class ColumnConformal(SplitBased):
         network_covariates: A list of functions such as `degrees`, in which ``"auto"`` stands for
             the default ones (none with ``prefit``).
         bounds: The least and greatest possible response, such as ``(0, None)``.
+        integer: The responses are whole numbers, so the ends of the sets are rounded inwards.
         class_conditional: For labels, cover each class on its own, and not just on average.
         smooth: Break ties at random. Coverage is then exactly 1 - alpha for a score with one tail.
         check_withheld: Give no guarantee where the data cast doubt on an assumption, such as blanks
@@ -75,6 +76,7 @@ class ColumnConformal(SplitBased):
         prefit: bool = False,
         network_covariates: Any = "auto",
         bounds: tuple[float | None, float | None] | None = None,
+        integer: bool = False,
         class_conditional: bool = True,
         smooth: bool = False,
         check_withheld: bool = True,
@@ -89,6 +91,7 @@ class ColumnConformal(SplitBased):
         self.prefit = prefit
         self.network_covariates = network_covariates
         self.bounds = bounds
+        self.integer = integer
         self.class_conditional = class_conditional
         self.smooth = smooth
         self.check_withheld = check_withheld

@@ -50,6 +50,7 @@ class FullConformal(ArrayConformal):
         network_covariates: A list of functions such as `degrees`, in which ``"auto"`` stands for
             the default ones. They are shown no responses.
         bounds: The least and greatest possible response, such as ``(0, None)``.
+        integer: The responses are whole numbers, so the ends of the sets are rounded inwards.
         class_conditional: For labels, cover each class on its own, and not just on average.
         check_withheld: Give no guarantee where the data cast doubt on an assumption, such as blanks
             that are clearly not random. False declares that the assumptions hold.
@@ -71,6 +72,7 @@ class FullConformal(ArrayConformal):
         max_fits: int = 10_000,
         network_covariates: Any = "auto",
         bounds: tuple[float | None, float | None] | None = None,
+        integer: bool = False,
         class_conditional: bool = True,
         check_withheld: bool = True,
         random_state: RandomState = None,
@@ -82,6 +84,7 @@ class FullConformal(ArrayConformal):
         self.max_fits = max_fits
         self.network_covariates = network_covariates
         self.bounds = bounds
+        self.integer = integer
         self.class_conditional = class_conditional
         self.check_withheld = check_withheld
         self.random_state = random_state

@@ -74,6 +74,7 @@ class NewNodeConformal(ArrayConformal):
         network_covariates: A list of functions such as `degrees`, in which ``"auto"`` stands for
             the default ones (none with ``prefit``). They are shown no responses.
         bounds: The least and greatest possible response, such as ``(0, None)``.
+        integer: The responses are whole numbers, so the ends of the sets are rounded inwards.
         class_conditional: For labels, cover each class on its own, and not just on average.
         check_withheld: Give no guarantee if the new nodes clearly differ from the others in their
             degrees or covariates. False declares that the assumptions hold.
@@ -100,6 +101,7 @@ class NewNodeConformal(ArrayConformal):
         train_size: float | str = "auto",
         network_covariates: Any = "auto",
         bounds: tuple[float | None, float | None] | None = None,
+        integer: bool = False,
         class_conditional: bool = True,
         check_withheld: bool = True,
         random_state: RandomState = None,
@@ -112,6 +114,7 @@ class NewNodeConformal(ArrayConformal):
         self.train_size = train_size
         self.network_covariates = network_covariates
         self.bounds = bounds
+        self.integer = integer
         self.class_conditional = class_conditional
         self.check_withheld = check_withheld
         self.random_state = random_state

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, overload
 
 from symconf.arrays._data.blanks import Blanks
+from symconf.arrays._data.dyadic import DyadicData
+from symconf.arrays._data.pairs import Pairs
 from symconf.arrays._methods.with_training import SplitBased
-from symconf.conformal import Alpha, Alphas, Score, Sets, for_each_alpha
+from symconf.arrays._model.given import given_model
+from symconf.conformal import Alpha, Alphas, Guarantees, Score, Sets, for_each_alpha
+from symconf.errors import InputError
 from symconf.utils import RandomState
 
 
@@ -27,12 +31,18 @@ class SplitConformal(SplitBased):
             ``"stretch"``, ``"lac"``, ``"aps"``, or a `Score`. Auto is LAC for labels, stretch for
             the built-in model, and otherwise absolute.
         prefit: The estimator was fitted to other data, and every labelled pair calibrates.
+        predictions: In place of an estimator, the pair covariate that holds predictions which no
+            labelled response went into. For two labels it is the chance of the last. A list of
+            columns gives a scale or a band as well, or the chance of each label.
+        node_names: The features gain the categorical columns ``source`` and ``target``, for fixed
+            effects or embeddings.
         train_size: The share that trains under an edge split. ``"auto"`` calibrates on 15% of the
             labelled pairs, but on at least 500 or half of them, whichever is fewer.
         n_blocks: The number of blocks under a node split; at least 3.
         network_covariates: A list of functions such as `degrees`, in which ``"auto"`` stands for
             the default ones (none with ``prefit``).
         bounds: The least and greatest possible response, such as ``(0, None)``.
+        integer: The responses are whole numbers, so the ends of the sets are rounded inwards.
         class_conditional: For labels, cover each class on its own. A marginal set on a sparse
             network can be "no link" everywhere.
         smooth: Break ties at random. Coverage is then exactly 1 - alpha for a score with one tail.
@@ -57,10 +67,13 @@ class SplitConformal(SplitBased):
         split: str = "edge",
         score: str | Score = "auto",
         prefit: bool = False,
+        predictions: Hashable | list[Hashable] = None,
+        node_names: bool = False,
         train_size: float | str = "auto",
         n_blocks: int = 4,
         network_covariates: Any = "auto",
         bounds: tuple[float | None, float | None] | None = None,
+        integer: bool = False,
         class_conditional: bool = True,
         smooth: bool = False,
         check_withheld: bool = True,
@@ -71,10 +84,13 @@ class SplitConformal(SplitBased):
         self.split = split
         self.score = score
         self.prefit = prefit
+        self.predictions = predictions
+        self.node_names = node_names
         self.train_size = train_size
         self.n_blocks = n_blocks
         self.network_covariates = network_covariates
         self.bounds = bounds
+        self.integer = integer
         self.class_conditional = class_conditional
         self.smooth = smooth
         self.check_withheld = check_withheld
@@ -103,8 +119,22 @@ class SplitConformal(SplitBased):
         for_each_alpha(alpha, float)
         return self._answer(*self._pick([self._read(None)], k)).predict(alpha)
 
+    def _given_model(self, data: DyadicData) -> tuple[Any, bool]:
+        if self.predictions is None:
+            return super()._given_model(data)
+        if self.estimator is not None:
+            raise InputError("predictions takes the place of an estimator; give only one of them")
+        numeric = self.score == "auto" and (self.integer or self.bounds is not None)
+        return given_model(data, self.predictions, "absolute" if numeric else self.score), True
+
+    def _sampled_claims(self, pairs: Pairs) -> Guarantees:
+        claims = super()._sampled_claims(pairs)
+        if self.node_names:
+            return claims.assuming("the nodes' names say nothing of which pairs were withheld")
+        return claims
+
     def _why_not_uniform(self) -> str | None:
-        if self.split == "node" and not self.prefit:
+        if self.split == "node" and not self._prefit:
             return "a node split trains on pairs that also calibrate"
         if self.data_.withheld_by_dyad:
             return "whole dyads are withheld"

@@ -13,6 +13,7 @@ from symconf.cli._options import (
     METHODS,
     check_alpha,
     check_files,
+    check_marginal,
     data_from,
     log,
     models_from,
@@ -59,7 +60,8 @@ def evaluate(
     check_files(options, output)
     if plot:
         check_plot(plot, output, options)
-    default = ["split"] if options["score"] == "signed" else ["split", "row-column"]
+    split_only = options["score"] == "signed" or options["predictions"]
+    default = ["split"] if split_only else ["split", "row-column"]
     models, data = models_from(methods or default, options), data_from(options)
     if options["absent"] == "zero" and data.response.nunique() == 2:
         log.info("to find the links that a list of links misses, see `symconf links`")
@@ -76,6 +78,7 @@ def evaluate(
         random_state=options["seed"],
         n_jobs=options["n_jobs"],
     )
+    check_marginal(options, has_labels="size" in report.records)
     report = dataclasses.replace(report, notes=tuple(map(with_flags, report.notes)))
     text = report.to_json() if as_json else repr(report)
     if output == "-":

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import errno
+import io
 import logging
 import sys
 import warnings
@@ -43,6 +45,12 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
         except SymconfError as error:
             _say("error", error)
+            ctx.exit(2)
+        except OSError as error:
+            if error.errno != errno.ENOSPC:
+                raise
+            _say("error", f"cannot write the output: {error.strerror}")
+            sys.stdout = io.StringIO()  # or Python would try to flush it once more
             ctx.exit(2)
         finally:
             log.removeHandler(notes)

@@ -35,6 +35,7 @@ _METHOD_OPTIONS = {
     "select_node": "node",
     "graphon": "graphon",
     "withheld": "withheld",
+    "predictions": "predictions",
 }
 _SCORES = [
     "auto",
@@ -69,12 +70,19 @@ _NETWORK_OPTIONS = [
     ),
     click.option("--drop", **_COLUMNS, help="Leave out this covariate. Repeatable."),
     click.option("--categorical", **_COLUMNS, help="This column holds labels. Repeatable."),
-    click.option("--source", metavar="COLUMN", help="The column of first nodes."),
+    click.option(
+        "--where",
+        multiple=True,
+        metavar="COLUMN=VALUE",
+        help="Read only the rows with this value, such as year=2001. Repeatable.",
+    ),
+    click.option("--source", metavar="COLUMN", help="The column of first nodes: name or number."),
     click.option("--target", metavar="COLUMN", help="The column of second nodes."),
     click.option("--node", metavar="COLUMN", help="The column of names in the nodes file."),
-    click.option("--encoding", metavar="NAME", help="The files' code page, such as cp1252."),
-    click.option("--delimiter", metavar="CHAR", help="One character, tab or space."),
+    click.option("--encoding", metavar="NAME", help="The files' code page, such as cp1250."),
+    click.option("--delimiter", metavar="CHAR", help="One character, ::, tab or space."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="For 01/02/2024."),
     click.option(
         "--max-megabytes",
         type=click.FloatRange(min=0),
@@ -123,6 +131,14 @@ _RESPONSE_OPTIONS = [
     click.option("--min", "low", type=float, help="The least possible response."),
     click.option("--max", "high", type=float, help="The greatest possible response."),
     click.option(
+        "--integer", is_flag=True, help="Responses are whole numbers, and so are the ends."
+    ),
+    click.option(
+        "--predictions",
+        metavar="COLUMN",
+        help="For split: predictions that no labelled response of the file went into.",
+    ),
+    click.option(
         "--trust-withheld",
         is_flag=True,
         help="Declare that blank rows are random, and skip the tests of it.",
@@ -168,7 +184,13 @@ def check_files(options: dict[str, Any], output: str | None) -> None:
 def reading_options(options: dict[str, Any]) -> dict[str, Any]:
     """What `read_data` and `read_links` both take."""
     nodes = options["nodes"]
+    if bad := [each for each in options["where"] if "=" not in each]:
+        raise InputError(f"--where needs COLUMN=VALUE, such as year=2001, not {bad[0]!r}")
+    where = dict(each.split("=", 1) for each in options["where"])
+    if len(where) < len(options["where"]):
+        raise InputError("--where takes one value for each column")
     return {
+        "where": where,
         "nodes": nodes if len(nodes) > 1 else next(iter(nodes), None),
         "covariates": options["covariates"] or None,
         "dialect": dialect_from(options),
@@ -191,6 +213,7 @@ def data_from(options: dict[str, Any]) -> DyadicData:
         options["response"],
         node_type=options["node_type"],
         absent=options["absent"],
+        predictions=options["predictions"],
         **reading_options(options),
     )
     log.info(repr(data).strip("<>").removeprefix("DyadicData: "))
@@ -214,6 +237,7 @@ def models_from(methods: Sequence[str], options: dict[str, Any]) -> dict[str, An
             random_state=options["seed"],
             class_conditional=not options["marginal"],
             bounds=None if bounds == (None, None) else bounds,
+            integer=options["integer"],
             check_withheld=not options["trust_withheld"],
             n_jobs=options["n_jobs"],
         )
@@ -227,3 +251,10 @@ def models_from(methods: Sequence[str], options: dict[str, Any]) -> dict[str, An
             for model in takers:
                 model.set_params(**{parameter: options[flag]})
     return models
+
+
+def check_marginal(options: dict[str, Any], *, has_labels: bool) -> None:
+    if options["marginal"] and not has_labels:
+        warn(
+            "--marginal is for labels and changes nothing here: sets of numbers are marginal anyway"
+        )

@@ -7,18 +7,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import click
+import numpy as np
 
 from symconf.cli._options import (
     METHODS,
     check_alpha,
     check_files,
+    check_marginal,
     data_from,
     dialect_from,
     log,
     models_from,
     shared_options,
 )
-from symconf.conformal import Guarantee, Guarantees
+from symconf.conformal import Guarantee, Guarantees, IntervalSets
 from symconf.errors import InputError
 
 
@@ -78,6 +80,7 @@ def predict(method: str, output: str, top: int | None, simultaneous: bool, **opt
             "with --queries; to see how well the sets cover, run `symconf evaluate`"
         )
     model.fit(data)
+    check_marginal(options, has_labels=model.classes_ is not None)
     if options["select"] is not None:
         _write_selection(model, options, simultaneous, output)
         return
@@ -131,11 +134,15 @@ def _reported(batches: Iterable[Any]) -> Iterator[Any]:
     for sets in batches:
         claims += sets.guarantee.summary()
         empty += int(sets.is_empty.sum())
-        gaps += int((sets.width < sets.upper - sets.lower).sum()) if hasattr(sets, "upper") else 0
+        if isinstance(sets, IntervalSets):
+            gaps += int((np.bincount(sets.pieces[0]) > 1).sum())
         yield sets
     for line in Guarantees.describe(claims).splitlines():
         log.info(line)
     if empty:
         log.info(f"{empty:,} sets are empty, and are written as blanks")
     if gaps:
-        log.info(f"{gaps:,} sets are unions of intervals; lower and upper span their gaps")
+        log.info(
+            f"{gaps:,} sets are unions of intervals; the last column lists them, and lower and "
+            "upper span their gaps"
+        )

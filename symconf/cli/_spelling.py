@@ -21,6 +21,7 @@ _FLAGS = {
     "combine='mean'": "--combine mean",
     "directed=False": "--undirected",
     "directed=True": "--directed",
+    "integer=True": "--integer",
     "node=": "--select-node",
     "response=": "--response",
     "score='conditional'": "--score conditional",
@@ -29,8 +30,9 @@ _FLAGS = {
 # A spelling starts after a space and is no part of a longer word, so that quoted names are spared.
 _SPELLING = re.compile(
     rf"(?<!\S)(?:(?P<fixed>{'|'.join(map(re.escape, _FLAGS))})(?![\w'])"
-    r"|Dialect\((?P<field>\w+)=(?:'(?P<value>.)')?\)"
-    r"|categorical=\[(?P<quote>['\"])(?P<column>.*?)(?P=quote)\])"
+    r"|Dialect\((?P<field>\w+)=(?:'(?P<value>[^']+)')?\)"
+    r"|(?P<option>categorical|drop)=\[(?P<quote>['\"])(?P<column>.*?)(?P=quote)\]"
+    r"|where=\{['\"](?P<by>.*?)['\"]: ['\"](?P<kept>.*?)['\"]\})"
 )
 
 
@@ -49,4 +51,6 @@ def _flag(match: re.Match[str]) -> str:
     if match["field"]:
         flag = "--" + match["field"].replace("_", "-")
         return f"{flag} {match['value']}" if match["value"] else flag
-    return f"--categorical {shlex.quote(match['column'])}"
+    if match["by"]:
+        return f"--where {shlex.quote(match['by'] + '=' + match['kept'])}"
+    return f"--{match['option']} {shlex.quote(match['column'])}"

@@ -58,6 +58,7 @@ class ClusterConformal(SplitPlugin):
         train_size: The share that trains: of the labelled members, and for new clusters of the
             clusters. ``"auto"`` leaves enough to calibrate.
         bounds: The least and greatest possible response, such as ``(0, None)``.
+        integer: The responses are whole numbers, so the ends of the sets are rounded inwards.
         class_conditional: For labels, cover each class on its own, and not just on average.
         check_withheld: Give no guarantee where the blank members, or the new clusters, clearly
             differ from the others. False declares that the assumptions hold.
@@ -86,6 +87,7 @@ class ClusterConformal(SplitPlugin):
         prefit: bool = False,
         train_size: float | str = "auto",
         bounds: tuple[float | None, float | None] | None = None,
+        integer: bool = False,
         class_conditional: bool = True,
         check_withheld: bool = True,
         random_state: RandomState = None,
@@ -96,6 +98,7 @@ class ClusterConformal(SplitPlugin):
         self.prefit = prefit
         self.train_size = train_size
         self.bounds = bounds
+        self.integer = integer
         self.class_conditional = class_conditional
         self.check_withheld = check_withheld
         self.random_state = random_state

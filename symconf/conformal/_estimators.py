@@ -9,13 +9,14 @@ import numpy as np
 
 from symconf.conformal._scores import Forecast
 from symconf.conformal._sets import label_codes
-from symconf.errors import InputError, SymconfError
+from symconf.errors import InputError, LimitError, SymconfError
 from symconf.utils import Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MAX_LEVELS = 64  # trees gain little from rarer levels, and a linear design stays narrow
+_MAX_INDICATORS = 4000  # the fit takes the cube of their number in time, and the square in memory
 
 
 def value_order(X: pd.DataFrame, y: Any) -> Ints:
@@ -47,19 +48,41 @@ def fit_estimator(estimator: Any, X: Any, y: Any, classes: Sequence[Any] | None,
 
     if not hasattr(estimator, "fit"):
         raise InputError(
-            f"{estimator!r} has no fit method; pass prefit=True if it is ready to predict"
+            f"{estimator!r} has no fit method; if it is ready to predict, pass prefit=True to a "
+            "split method (full conformal has to refit)"
         )
     if classes is not None and len(np.unique(y)) == 1:  # most classifiers refuse a single class
         estimator = DummyClassifier()
     model, order = clone(estimator, safe=False), value_order(X, y)
-    for name, value in model.get_params().items() if hasattr(model, "set_params") else ():
-        if name.split("__")[-1] == "random_state" and value is None:
-            model.set_params(**{name: seed})
+    _seed_unset(model, seed)
     target = (
         y[order] if classes is None else pd.Series(list(classes)).to_numpy()[y[order].astype(int)]
     )
     _call(model.fit, X.take(order).reset_index(drop=True), target)
     return model
+
+
+def _seed_unset(part: object, seed: int) -> None:
+    """Seed, in place, whatever in a clone has no seed: estimators, splitters, those in a grid."""
+    if isinstance(part, dict):
+        part = list(part.values())
+    if isinstance(part, list | tuple):
+        for member in part:
+            _seed_unset(member, seed)
+    elif hasattr(part, "split") and getattr(part, "random_state", 0) is None:
+        vars(part)["random_state"] = seed
+    elif hasattr(part, "set_params") and hasattr(part, "get_params") and _is_copied(part):
+        parameters = part.get_params(deep=False)
+        if parameters.get("random_state", 0) is None:
+            part.set_params(random_state=seed)
+        _seed_unset(parameters, seed)
+
+
+def _is_copied(estimator: object) -> bool:
+    """A class and a frozen estimator are shared with the user, and must be left alone."""
+    from sklearn.frozen import FrozenEstimator
+
+    return not isinstance(estimator, type | FrozenEstimator)
 
 
 def predict_raw(model: Any, X: Any, method: str = "predict") -> Any:
@@ -68,11 +91,13 @@ def predict_raw(model: Any, X: Any, method: str = "predict") -> Any:
         raise InputError(f"the estimator {model!r} has no {method} method")
     names = getattr(model, "feature_names_in_", None)
     if names is not None and list(names) != list(X.columns):
-        if lacking := [name for name in names if name not in X.columns]:
+        # LightGBM reports a name with underscores where it had spaces.
+        own = {str(name).replace(" ", "_"): name for name in X} | {name: name for name in X}
+        if lacking := [name for name in names if name not in own]:
             raise InputError(
                 f"the estimator wants a feature {lacking[0]!r}, but they are {list(X.columns)}"
             )
-        X = X[list(names)]
+        X = X[[own[name] for name in names]]
     return _call(getattr(model, method), X)
 
 
@@ -123,6 +148,12 @@ def encode_linear(X: pd.DataFrame, among: Any) -> Floats:
     """
     import pandas as pd
 
+    categories = (values[among] for _, values in X.items() if values.dtype.kind not in "iufbmM")
+    if (width := sum(len(common_levels(values)) for values in categories)) > _MAX_INDICATORS:
+        raise LimitError(
+            f"the categories among the covariates make {width:,} columns, past the limit of "
+            f"{_MAX_INDICATORS:,} for a linear model; drop some, or use a split method"
+        )
     columns = []
     for _, values in X.items():
         if values.dtype.kind in "mM":

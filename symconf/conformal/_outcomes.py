@@ -25,17 +25,24 @@ class Outcomes:
         classes: The labels, or None for numbers.
         class_conditional: Whether a label is ranked only among points that have it.
         bounds: The least and the greatest number possible.
+        integer: Whether only whole numbers are.
     """
 
     classes: Sequence[Any] | None = None
     class_conditional: bool = True
     bounds: tuple[float, float] = (-np.inf, np.inf)
+    integer: bool = False
 
     @classmethod
-    def numbers(cls, bounds: Any, y: Floats) -> Outcomes:
+    def numbers(cls, bounds: Any, y: Floats, *, integer: bool = False) -> Outcomes:
         """Numbers within ``bounds`` (None, or two ends that may be None), checked against ``y``."""
+        if integer and (broken := np.flatnonzero(y % 1 > 0)).size:
+            raise InputError(
+                f"the response {y[broken[0]]} at position {broken[0]} is not whole, as "
+                "integer=True says that it is"
+            )
         if bounds is None:
-            return cls()
+            return cls(integer=integer)
         if not isinstance(bounds, tuple | list) or len(bounds) != 2:
             raise InputError(f"bounds must be a pair such as (0, None), not {bounds!r}")
         ends = [
@@ -49,7 +56,7 @@ class Outcomes:
                 f"the response {y[outside[0]]} at position {outside[0]} "
                 f"is outside bounds={bounds!r}"
             )
-        return cls(bounds=(low, high))
+        return cls(bounds=(low, high), integer=integer)
 
     @classmethod
     def labels(cls, classes: Sequence[Any], class_conditional: bool, bounds: Any) -> Outcomes:
@@ -89,7 +96,10 @@ class Outcomes:
         """P-values, with 0 out of bounds, and 1 for an unknown label."""
         if self.classes is not None:
             return np.where(y < 0, 1.0, pvalues)
-        return np.where((y < self.bounds[0]) | (y > self.bounds[1]), 0.0, pvalues)
+        impossible = (y < self.bounds[0]) | (y > self.bounds[1])
+        if self.integer:
+            impossible |= y % 1 > 0
+        return np.where(impossible, 0.0, pvalues)
 
     def sets(
         self,
@@ -105,10 +115,16 @@ class Outcomes:
         event = " and its label is any chosen one of the known labels" if self.by_class else ""
         if self.classes is not None and not self.by_class:
             event = ", where a label that is not among the known ones counts as held"
+        if self.integer:
+            claims = claims.assuming("the response is a whole number")
         guarantee = claims.measured(float(alpha), counts, event)
         claims.warn_if_none()
         if self.classes is not None:
             return LabelSets(point, self.classes, accepted, guarantee, queries)
+        if self.integer:  # adding 0 turns -0.0 into 0.0
+            owner, low, high = accepted
+            low, high = np.maximum(low, self.bounds[0]), np.minimum(high, self.bounds[1])
+            accepted = owner, np.ceil(low) + 0.0, np.floor(high) + 0.0
         return IntervalSets(point, accepted, guarantee, queries, self.bounds)
 
     def candidate_strata(self, orbits: Ints) -> list[Ints]:

@@ -64,6 +64,7 @@ class CyclicConformal(SplitPlugin):
         train_size: The share of the labelled points that trains. ``"auto"`` calibrates on 15% of
             them, but on at least 500 or half, whichever is fewer.
         bounds: The least and greatest possible response, such as ``(0, None)``.
+        integer: The responses are whole numbers, so the ends of the sets are rounded inwards.
         class_conditional: For labels, cover each class on its own, and not just on average.
         smooth: Break ties at random. Coverage is then exactly 1 - alpha for a score with one tail.
         check_withheld: Look for gaps and regular patterns, and give no guarantee where the two
@@ -93,6 +94,7 @@ class CyclicConformal(SplitPlugin):
         prefit: bool = False,
         train_size: float | str = 0.5,
         bounds: tuple[float | None, float | None] | None = None,
+        integer: bool = False,
         class_conditional: bool = True,
         smooth: bool = False,
         check_withheld: bool = True,
@@ -108,6 +110,7 @@ class CyclicConformal(SplitPlugin):
             prefit=prefit,
             train_size=train_size,
             bounds=bounds,
+            integer=integer,
             class_conditional=class_conditional,
             smooth=smooth,
             check_withheld=check_withheld,
@@ -214,6 +217,7 @@ class CyclicConformal(SplitPlugin):
             prefit=self.prefit,
             class_conditional=self.class_conditional,
             bounds=self.bounds,
+            integer=self.integer,
         )
 
     def check_blanks(self) -> None:

@@ -15,6 +15,7 @@ from symconf.engine._refit import ClosedForm, Refit, Table
 from symconf.engine._split import PeerGroup, SplitFit, draw_training
 from symconf.engine._split_plugin import SplitPlugin
 from symconf.engine._units import Part, answer_parts, count_calibration_units, unit_totals
+from symconf.engine._versioned import Versioned
 from symconf.engine._withholding import (
     doubt_new_units,
     feature_statistics,
@@ -42,6 +43,7 @@ __all__ = [
     "SplitFit",
     "SplitPlugin",
     "Table",
+    "Versioned",
     "answer_parts",
     "count_calibration_units",
     "doubt_new_units",

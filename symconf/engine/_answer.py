@@ -10,7 +10,6 @@ from fractions import Fraction
 from typing import Any, Self, overload
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from symconf.conformal import (
     Alpha,
@@ -26,6 +25,7 @@ from symconf.conformal import (
     select_queries,
     sets_at,
 )
+from symconf.engine._versioned import Versioned
 from symconf.groups import GroupAction
 from symconf.utils import Bools, Floats, Ints
 
@@ -163,7 +163,7 @@ class Ranking:
         return Scored(action, scores, sample, strata=strata)
 
 
-class Conformal(BaseEstimator):  # type: ignore[misc]
+class Conformal(Versioned):
     """A fitted method's public face: sets and p-values for the queries of its `answer`."""
 
     prefit = False

@@ -12,7 +12,7 @@ import pandas as pd
 
 from symconf.errors import InputError
 from symconf.groups import GroupAction, Points, align
-from symconf.learning import as_frame, check_finite, read_response
+from symconf.learning import as_frame, read_covariates, read_response
 from symconf.utils import Bools, Ints, as_floats
 
 
@@ -285,8 +285,7 @@ def feature_frame(X: Any, shape: tuple[int, ...]) -> pd.DataFrame:
     if len(frame) != n_rows:
         raise InputError(f"X has {len(frame):,} rows, but y has {n_rows:,}")
     frame = frame.reset_index(drop=True)
-    check_finite(frame, "X")
-    return frame
+    return read_covariates(frame, "X")
 
 
 def _flat_column(column: Any, shape: tuple[int, ...]) -> Any:

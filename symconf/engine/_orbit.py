@@ -42,6 +42,7 @@ class OrbitConformal(SplitPlugin):
         train_size: The share of the labelled points that trains. ``"auto"`` calibrates on 15% of
             them, but on at least 500 or half, whichever is fewer.
         bounds: The least and greatest possible response, such as ``(0, None)``.
+        integer: The responses are whole numbers, so the ends of the sets are rounded inwards.
         class_conditional: For labels, cover each class on its own, and not just on average.
         smooth: Break ties at random. Coverage is then exactly 1 - alpha for a score with one tail.
         check_withheld: Give no guarantee where the data cast doubt on an assumption, such as blanks
@@ -67,6 +68,7 @@ class OrbitConformal(SplitPlugin):
         prefit: bool = False,
         train_size: float | str = "auto",
         bounds: tuple[float | None, float | None] | None = None,
+        integer: bool = False,
         class_conditional: bool = True,
         smooth: bool = False,
         check_withheld: bool = True,
@@ -80,6 +82,7 @@ class OrbitConformal(SplitPlugin):
             prefit=prefit,
             train_size=train_size,
             bounds=bounds,
+            integer=integer,
             class_conditional=class_conditional,
             smooth=smooth,
             check_withheld=check_withheld,
@@ -162,6 +165,7 @@ class OrbitConformal(SplitPlugin):
             score=self.score,
             class_conditional=self.class_conditional,
             bounds=self.bounds,
+            integer=self.integer,
         )
         seed = seed_from(self.random_state)
         fit = SplitFit.of(

@@ -27,6 +27,7 @@ def read_predictions(
     score: str | Score,
     class_conditional: bool,
     bounds: Any,
+    integer: bool,
 ) -> tuple[Dataset, Task, Forecast, Floats | None]:
     """The arguments of `OrbitConformal.calibrate`, checked and in the order of the points."""
     sampled = sample_mask(action, sample)
@@ -51,7 +52,7 @@ def read_predictions(
         values = _class_numbers(y, outcomes, forecast)
     else:
         values = as_floats(y, "y", size=n, allow_nan=True)
-        outcomes = Outcomes.numbers(bounds, values)
+        outcomes = Outcomes.numbers(bounds, values, integer=integer)
     responses = pd.Series(values, copy=False)
     data = Dataset(
         None, responses, (n,), action, positions, np.arange(n), sampled, np.isnan(values)

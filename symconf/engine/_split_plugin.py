@@ -44,6 +44,7 @@ class SplitPlugin(PluginBase):
         train_size: The share of the labelled points that trains. ``"auto"`` calibrates on 15% of
             them, but on at least 500 or half, whichever is fewer.
         bounds: The least and greatest possible response, such as ``(0, None)``.
+        integer: The responses are whole numbers, so the ends of the sets are rounded inwards.
         class_conditional: For labels, cover each class on its own, and not just on average.
         smooth: Break ties at random. Coverage is then exactly 1 - alpha for a score with one tail.
         check_withheld: Give no guarantee where the data cast doubt on an assumption, such as blanks
@@ -77,6 +78,7 @@ class SplitPlugin(PluginBase):
         prefit: bool = False,
         train_size: float | str = "auto",
         bounds: tuple[float | None, float | None] | None = None,
+        integer: bool = False,
         class_conditional: bool = True,
         smooth: bool = False,
         check_withheld: bool = True,
@@ -88,6 +90,7 @@ class SplitPlugin(PluginBase):
         self.prefit = prefit
         self.train_size = train_size
         self.bounds = bounds
+        self.integer = integer
         self.class_conditional = class_conditional
         self.smooth = smooth
         self.check_withheld = check_withheld
@@ -126,6 +129,7 @@ class SplitPlugin(PluginBase):
             prefit=self.prefit,
             class_conditional=self.class_conditional,
             bounds=self.bounds,
+            integer=self.integer,
             default=self.built_in_score if self.estimator is None else "absolute",
         )
 

@@ -151,6 +151,7 @@ def _hold_out(
         "prediction": sets.prediction,
         "pvalue": pvalues,
         "coverage": sets.contains(truth),
+        "empty": sets.is_empty,
     }
     if isinstance(sets, IntervalSets):
         columns |= {

@@ -20,8 +20,7 @@ CAVEAT = (
 )
 _NODE_CAVEAT = (
     "These figures come from known nodes held out at random. They hold for a new node only if it "
-    "is "
-    "like those, and they count each pair once."
+    "is like those, and they count each pair once."
 )
 
 
@@ -58,7 +57,9 @@ class Evaluation:
         summary: dict[str, Any] = {"queries": len(rows)}
         for name in self._measures:
             summary[name], summary[f"{name}_se"] = mean_and_error(rows[name].to_numpy(float), *ends)
-        return {**summary, "infinite": int(np.isinf(rows[self._measures[1]]).sum())}
+        summary["infinite"] = int(np.isinf(rows[self._measures[1]]).sum())
+        summary["empty"] = int(rows["empty"].sum()) if "empty" in rows else 0
+        return summary
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -95,7 +96,7 @@ class Evaluation:
                 shown[name] = [
                     f"{a:{digits[0]}} ± {b:{digits[1]}}".replace("nan", "-") for a, b in pairs
                 ]
-            yield shown if table["infinite"].any() else shown.drop(columns="infinite")
+            yield shown.drop(columns=[n for n in ("infinite", "empty") if not table[n].any()])
 
     def _heading(self) -> str:
         return f"Nominal coverage {1 - self.alpha:g}; each mean is given ± its standard error."

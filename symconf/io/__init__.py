@@ -1,6 +1,7 @@
 """Files in and out."""
 
-from symconf.io._read import Dialect, LinkTables, read_data, read_links, read_queries
+from symconf.io._dialect import Dialect
+from symconf.io._read import LinkTables, read_data, read_links, read_queries
 from symconf.io._write import atomic_path, check_csv_name, check_output, write_frames, write_sets
 
 __all__ = [

@@ -1,80 +1,69 @@
-"""From delimited text to rows of cells."""
+"""What every format is turned into: rows of cells, and what the file states about its network."""
 
 from __future__ import annotations
 
-import csv
-import io
-import itertools
-import re
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 from symconf.errors import InputError
 
-_DELIMITERS = ("\t", ";", ",", "|", " ")
+
+@dataclass(frozen=True)
+class Stated:
+    """What a file says about its network, apart from the pairs.
+
+    Attributes:
+        directed: Whether its pairs are ordered, if it says.
+        bipartite: Whether sources and targets are separate sets of nodes.
+        nodes: All its nodes, linked or not: one list, or one for each side.
+        is_matrix: Whether every cell of a matrix is listed, the unused ones too.
+    """
+
+    directed: bool | None = None
+    bipartite: bool = False
+    nodes: tuple[Sequence[str], ...] = ()
+    is_matrix: bool = False
 
 
-@dataclass
+@dataclass(frozen=True)
 class Grid:
     """The rows of a file that are not blank, each with its line number."""
 
     rows: list[list[str]]
     lines: list[int]
     delimiter: str = ","
-    directed: bool | None = None
     has_header: bool = False
+    stated: Stated = field(default_factory=Stated)
 
 
-def grid_of(numbered: list[tuple[int, list[str]]], delimiter: str = ",") -> Grid:
+def grid_of(numbered: Iterable[tuple[int, list[str]]], delimiter: str = ",") -> Grid:
+    """The grid of a table in which the header, if any, has yet to be found."""
     kept = [(line, row) for line, row in numbered if "".join(row).strip()]
     if not kept:
         raise InputError("it is empty")
     return Grid([row for _, row in kept], [line for line, _ in kept], delimiter)
 
 
-def split_text(text: str, delimiter: str | None) -> Grid:
-    """Cells by the stated delimiter, by Excel's ``sep=`` line, or by the one that fits best."""
-    if hint := re.match(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', text):
-        delimiter, text = delimiter or hint[1], text[hint.end() :]
-    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter)
-    if delimiter is None:
-        head = re.sub(r"^(?:[#%][^\r\n]*[\r\n]+)+(?=.)", "", text[:200_000])
-        delimiter = max(_DELIMITERS, key=lambda each: _fit(head, each))
-    if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise InputError(
-            f"the delimiter must be one character, 'tab' or 'space', not {delimiter!r}"
-        )
-    reader, numbered, line = _reader(text, delimiter, strict=True), [], 1
-    try:
-        for row in reader:
-            numbered.append((line, row))
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f"line {line} has an unbalanced quote or an overlong field ({error})"
-        ) from None
-    return grid_of(numbered, delimiter)
+def named_grid(
+    names: Sequence[object],
+    rows: Iterable[Sequence[object]],
+    stated: Stated | None = None,
+    lines: Sequence[int] | None = None,
+) -> Grid:
+    """The grid of a format that has column names of its own; by default the names are line 1."""
+    cells = [list(map(as_text, row)) for row in (names, *rows)]
+    numbers = range(1, len(cells) + 1) if lines is None else [1, *lines]
+    grid = grid_of(zip(numbers, cells, strict=True))
+    return Grid(grid.rows, grid.lines, has_header=True, stated=stated or Stated())
 
 
-def _reader(text: str, delimiter: str, strict: bool) -> csv._reader.Reader:  # type: ignore[name-defined]
-    if delimiter == " ":
-        text = re.sub(r" +(?=[\r\n]|$)", "", text.replace("\t", " "))
-    else:  # a space after a closing quote is padding
-        text = re.sub(rf'(?<=[^"]") +(?={re.escape(delimiter)}|[\r\n]|$)', "", text)
-    return csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict
-    )
-
-
-def _fit(head: str, delimiter: str) -> float:
-    """The share of the first rows that this delimiter cuts into the same several cells."""
-    try:
-        rows = list(itertools.islice(filter(None, _reader(head, delimiter, strict=False)), 200))
-    except csv.Error:
-        return 0.0
-    widths = Counter(len(row) for row in rows if len(row) > 1)
-    if not widths:
-        return 0.01 * (delimiter == ",")
-    share = (max(widths.values()) + widths.total()) / (2 * len(rows))
-    # Spaces occur within names, and commas within numbers, so they must fit clearly better.
-    return share * {" ": 0.55, ",": 0.8, "|": 0.7}.get(delimiter, 1.0)
+def as_text(value: object) -> str:
+    """A typed value as it would stand in a CSV file."""
+    if isinstance(value, float):
+        return "" if value != value else repr(float(value)).removesuffix(".0")
+    if isinstance(value, bytes):
+        try:
+            return value.decode()
+        except UnicodeDecodeError:
+            return value.hex()
+    return "" if value is None else str(value)

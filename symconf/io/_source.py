@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import os
+import re
 import sys
 import zlib
-from typing import Any
+from collections.abc import Callable
+from typing import IO, Any, TypeAlias
 
 from symconf.errors import InputError, LimitError
+from symconf.utils import warn
 
-MAX_MEGABYTES = 256
+Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
+
+_PACKED: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,7 +34,7 @@ _MARKS = (
 )
 
 
-def source_name(source: Any) -> str:
+def source_name(source: Source) -> str:
     if isinstance(source, str | os.PathLike):
         return "standard input" if source == "-" else os.fspath(source)
     return str(getattr(source, "name", "the input"))
@@ -36,8 +48,8 @@ def check_size(size: float, megabytes: float) -> None:
         )
 
 
-def read_bytes(source: Any, megabytes: float) -> bytes:
-    """The content of a path, of ``-`` or of an open file, unpacked if it is gzip."""
+def read_bytes(source: Source, megabytes: float) -> bytes:
+    """The content of a path, of ``-`` or of an open file, unpacked if it is gzip, bzip2 or xz."""
     try:
         if not isinstance(source, str | os.PathLike):
             if not hasattr(source, "read"):
@@ -48,9 +60,10 @@ def read_bytes(source: Any, megabytes: float) -> bytes:
         else:
             with open(source, "rb") as file:
                 content = _read_limited(file, megabytes)
-        if content[:2] == b"\x1f\x8b":
-            content = _read_limited(gzip.GzipFile(fileobj=io.BytesIO(content)), megabytes)
-    except (OSError, EOFError, zlib.error, UnicodeError) as error:
+        for mark, unpack in _PACKED.items():
+            if re.match(mark, content):
+                content = _read_limited(unpack(io.BytesIO(content)), megabytes)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, UnicodeError) as error:
         raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from None
     return content
 
@@ -66,12 +79,14 @@ def _read_limited(file: Any, megabytes: float) -> bytes:
 
 
 def decode(content: bytes, encoding: str | None) -> str:
-    """Text by its byte-order mark, or as UTF-8 or UTF-16, or else in the stated code page."""
+    """Text by its byte-order mark, or as UTF-8 or UTF-16, or else in a code page."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if marked is None and encoding is None and 5 * content[:200].count(0) > len(content[:200]):
         marked = (
             "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
         )
+    if encoding is None and (declared := _DECLARED.match(content)):
+        encoding = declared[1].decode()
     try:
         text = content.decode(marked or encoding or "utf-8")
     except LookupError:
@@ -81,13 +96,28 @@ def decode(content: bytes, encoding: str | None) -> str:
             raise InputError(f"it is not {encoding} text: {error}") from None
         if marked or not isinstance(error, UnicodeDecodeError):
             raise InputError(f"it is damaged, or not a text file: {error}") from None
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"line {line} is not UTF-8 (byte 0x{content[error.start]:02x}), and the file does not "
-            "say which code page it uses; pass Dialect(encoding=), such as cp1252 for Western "
-            "Windows"
-        ) from None
+        text = _as_western(content, error.start)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"it is damaged, or not a text file: line {line} holds a NUL byte")
     return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _as_western(content: bytes, at: int) -> str:
+    """Windows-1252, as Excel writes it, unless the bytes look like another script or damage."""
+    line = content.count(b"\n", 0, at) + 1
+    problem = f"line {line} is not UTF-8 (byte 0x{content[at]:02x})"
+    # Western words have accents here and there; other scripts have whole runs of high bytes.
+    other_script = re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content)
+    partly_utf8 = re.search(rb"[\xc2\xc3\xc5][\x80-\xbf]|\xe2\x80", content)
+    if other_script or partly_utf8:
+        raise InputError(
+            f"{problem}, and the file does not say which code page it uses; pass "
+            "Dialect(encoding=), such as cp1251 for Cyrillic Windows"
+        )
+    if b"\0" not in content:
+        warn(
+            f"{problem}, so the file is read as Windows-1252; if names look wrong, pass "
+            "Dialect(encoding=)"
+        )
+    return content.decode("cp1252")

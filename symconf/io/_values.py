@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from symconf.errors import InputError
+from symconf.io._dates import as_dates
 
 BLANKS = frozenset({"", "na", "nan", "n/a", "#n/a", "<na>"})
 _BLANK_NUMBERS = BLANKS | {"null", "none"}
@@ -20,7 +21,6 @@ _NUMBER = {
     mark: (re.compile(_PLAIN.format(own)), re.compile(_GROUPED.format(own, other)))
     for mark, own, other in ((".", r"\.", "[, '’\xa0\u202f]"), (",", ",", "[. '’\xa0\u202f]"))  # noqa: RUF001
 }
-_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([ T][0-9:.]+)?")
 _DRESSED = re.compile(
     r"[-+(<>~$€£¥'\s]*[0-9][0-9.,\s]*[-%)$€£¥\s]*|[+-]?inf(inity)?", re.IGNORECASE
 )
@@ -62,8 +62,10 @@ def as_labels(column: pd.Series) -> pd.Series:
     return column.mask(column.isin(blanks)).astype("category")
 
 
-def as_values(column: pd.Series, decimal: str, *, strict: bool) -> pd.Series:
-    """Numbers if the column holds them, and categories if it does not.
+def as_values(
+    column: pd.Series, decimal: str, date_order: str | None, *, strict: bool
+) -> pd.Series:
+    """Numbers or dates if the column holds them, and categories if it does not.
 
     A mixture is an error if half of it is numeric or, when ``strict``, if any of it is.
     """
@@ -74,10 +76,8 @@ def as_values(column: pd.Series, decimal: str, *, strict: bool) -> pd.Series:
     good = np.isfinite(numbers) | blank
     if good.all():
         return pd.Series(numbers[codes], index=column.index, name=column.name)
-    if not strict and all(_DATE.fullmatch(text) for text in texts[~blank]):
-        dates = pd.to_datetime(column.mask(blank[codes]), format="ISO8601", errors="coerce")
-        if dates.count() == (~blank[codes]).sum():
-            return dates
+    if not strict and (dates := as_dates(column.mask(blank[codes]), date_order)) is not None:
+        return dates
     numeric = np.array([looks_numeric(t) or bool(_DRESSED.fullmatch(t)) for t in texts])[
         codes
     ].sum()

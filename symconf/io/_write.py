@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 import re
 import sys
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -15,6 +16,7 @@ import pandas as pd
 
 from symconf.conformal import PredictionSets
 from symconf.errors import InputError
+from symconf.utils import warn
 
 _FORMULA = re.compile(r"(?![+-]?[0-9]*\.?[0-9]+(?:[eE][+-]?[0-9]+)?\Z)\s*[=+\-@]|[\t\r]")
 
@@ -22,8 +24,11 @@ _FORMULA = re.compile(r"(?![+-]?[0-9]*\.?[0-9]+(?:[eE][+-]?[0-9]+)?\Z)\s*[=+\-@]
 def check_output(path: Any, inputs: Iterable[Any] = ()) -> None:
     """Refuse, before any work, an output that cannot be written or that is one of ``inputs``."""
     target = Path(path)
-    if target.is_dir() or not target.resolve().parent.is_dir():
-        problem = "it is a folder" if target.is_dir() else "its folder does not exist"
+    try:
+        problem = _why_unwritable(target)
+    except OSError as error:
+        problem = error.strerror
+    if problem:
         raise InputError(f"cannot write {path}: {problem}")
     for source in inputs if target.is_file() else ():
         try:
@@ -32,6 +37,20 @@ def check_output(path: Any, inputs: Iterable[Any] = ()) -> None:
             continue
         if same:
             raise InputError(f"{path} is one of the inputs; write the output somewhere else")
+
+
+def _why_unwritable(target: Path) -> str | None:
+    """A trial file shows a closed folder or a full disk."""
+    if target.is_dir():
+        return "it is a folder"
+    if not target.resolve().parent.is_dir():
+        return "its folder does not exist"
+    if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+        return "it is read-only"
+    if target.is_file() or not target.exists():
+        with tempfile.TemporaryFile(dir=target.resolve().parent, buffering=0) as trial:
+            trial.write(b"\n")
+    return None
 
 
 @contextmanager
@@ -52,23 +71,23 @@ def atomic_path(path: Any) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     finally:
         if not device:
-            scratch.unlink(missing_ok=True)
+            with suppress(OSError):
+                scratch.unlink()
 
 
 def write_sets(sets: PredictionSets | Iterable[PredictionSets], path: Any = "-") -> None:
     """Write sets, or a stream of batches of them, as UTF-8 CSV to a file or standard output.
 
-    A label set is joined by ``|``. Text that a spreadsheet would run as a formula gets a leading
-    apostrophe.
+    A label set is joined by ``|``. If any set is a union of intervals, a last column ``intervals``
+    lists each set's pieces, also joined by ``|``. Text that a spreadsheet would run as a formula
+    gets a leading apostrophe.
 
     Args:
         sets: What ``predict`` or ``predict_chunks`` gave.
         path: The file, or ``"-"`` for standard output.
     """
     batches = [sets] if isinstance(sets, PredictionSets) else sets
-    write_frames(
-        (batch.to_frame().drop(columns="intervals", errors="ignore") for batch in batches), path
-    )
+    write_frames((batch.to_frame() for batch in batches), path)
 
 
 def write_frames(frames: Iterable[pd.DataFrame], path: Any = "-") -> None:
@@ -93,14 +112,31 @@ def check_csv_name(path: Any) -> None:
 
 
 def _write(frames: Iterable[pd.DataFrame], file: TextIO) -> None:
-    for k, frame in enumerate(frames):
-        written = frame.copy(deep=False)
-        for name in frame:
+    columns = None
+    for frame in frames:
+        written = frame.drop(columns="intervals", errors="ignore")
+        for name in written:
             if frame[name].dtype.kind not in "iufb":
                 codes, values = pd.factorize(frame[name])
                 texts = map(_join if name == "set" else str, values)
                 written[name] = pd.Index([*map(_as_text, texts), ""], dtype=object)[codes]
-        written.to_csv(file, index=False, header=k == 0, lineterminator="\n")
+        if "intervals" in (frame if columns is None else columns):
+            written["intervals"] = _spelt_intervals(frame)
+        elif "intervals" in frame:
+            warn("a later batch has unions of intervals, and only their spans can be written")
+        written.to_csv(file, index=False, header=columns is None, lineterminator="\n")
+        columns = list(written)
+    file.flush()
+
+
+def _spelt_intervals(frame: pd.DataFrame) -> list[str]:
+    if "intervals" in frame:
+        sets = frame["intervals"]
+    else:
+        sets = [
+            [ends] if ends[0] <= ends[1] else [] for ends in frame[["lower", "upper"]].to_numpy()
+        ]
+    return ["|".join(f"[{low}, {high}]" for low, high in pieces) for pieces in sets]
 
 
 def _join(labels: Iterable[Any]) -> str:

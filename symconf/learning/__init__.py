@@ -1,11 +1,12 @@
 """Reading frames and responses, the default trees, and fitting any estimator for any score."""
 
-from symconf.learning._boosting import Damped, boost, threads_for
+from symconf.learning._boosting import Damped, boost
 from symconf.learning._conditional import ConditionalBinary, ConditionalCDF
-from symconf.learning._frames import as_frame, check_finite, place, read_response
+from symconf.learning._frames import as_frame, place, read_covariates, read_response
 from symconf.learning._least_squares import LeastSquares
 from symconf.learning._recipe import Recipe
 from symconf.learning._task import Task
+from symconf.learning._threads import threads_for
 from symconf.learning._transform import BinnedQuantiles, Transform, band_forecast, response_limits
 from symconf.learning._trees import Encoder
 
@@ -22,8 +23,8 @@ __all__ = [
     "as_frame",
     "band_forecast",
     "boost",
-    "check_finite",
     "place",
+    "read_covariates",
     "read_response",
     "response_limits",
     "threads_for",

@@ -6,18 +6,10 @@ from typing import Any
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
-from threadpoolctl import ThreadpoolController
 
 from symconf.utils import Bools, Floats
 
 _FEWEST = 60  # with fewer rows, the held-out sixth cannot judge a stage
-_THREADED = 100_000  # below this many rows, starting threads costs more than they save
-_POOLS = ThreadpoolController()
-
-
-def threads_for(n_rows: int) -> Any:
-    """A context with one thread for few rows, where more gain nothing and stall a busy machine."""
-    return _POOLS.limit(limits=1 if n_rows < _THREADED else None)
 
 
 def boost(

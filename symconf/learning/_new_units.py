@@ -13,7 +13,8 @@ import pandas as pd
 from scipy import sparse, special
 
 from symconf.conformal import Forecast
-from symconf.learning._boosting import Damped, threads_for
+from symconf.learning._boosting import Damped
+from symconf.learning._threads import threads_for
 from symconf.learning._transform import BinnedQuantiles, Transform, band_forecast, response_limits
 from symconf.learning._trees import Encoder
 from symconf.utils import Floats, Ints

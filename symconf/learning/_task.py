@@ -41,6 +41,7 @@ class Task:
         prefit: bool,
         class_conditional: bool,
         bounds: Any,
+        integer: bool = False,
         default: str = "absolute",
     ) -> Task:
         """Decide what the responses are. For numbers, the score ``"auto"`` is ``default``.
@@ -49,7 +50,9 @@ class Task:
         labels, or if nothing else says so and they are all 0 or 1.
         """
         chosen = None if isinstance(score, str) and score == "auto" else as_score(score)
-        if _are_labels(response, estimator, chosen, bounds):
+        if _are_labels(response, estimator, chosen, numeric=integer or bounds is not None):
+            if integer:
+                raise InputError("integer=True is for numbers, but the responses are labels")
             classes = _classes(response, getattr(estimator, "classes_", []) if prefit else [])
             outcomes = Outcomes.labels(classes, class_conditional, bounds)
             known = response.notna().to_numpy()
@@ -61,7 +64,7 @@ class Task:
                 f"the responses are labels, but {chosen!r} scores numbers; use 'lac' or 'aps'"
             )
         y = response.to_numpy(dtype=float)
-        return cls(Outcomes.numbers(bounds, y), chosen or as_score(default), y)
+        return cls(Outcomes.numbers(bounds, y, integer=integer), chosen or as_score(default), y)
 
     def responses(self, rows: Ints) -> NDArray[Any]:
         """These rows' responses as a score takes them."""
@@ -73,13 +76,13 @@ def _is_categorical(response: pd.Series) -> bool:
     return isinstance(response.dtype, pd.CategoricalDtype)
 
 
-def _are_labels(response: pd.Series, estimator: Any, score: Score | None, bounds: Any) -> bool:
+def _are_labels(response: pd.Series, estimator: Any, score: Score | None, *, numeric: bool) -> bool:
     if score is not None:
         return score.needs == "probabilities"
     if _is_categorical(response):
         return True
     if estimator is None:
-        return bounds is None and set(response.dropna().unique()) in ({0}, {1}, {0, 1})
+        return not numeric and set(response.dropna().unique()) in ({0}, {1}, {0, 1})
     if hasattr(estimator, "predict_proba"):
         return True
     return isinstance(estimator, BaseEstimator) and bool(is_classifier(estimator))

@@ -9,7 +9,8 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from symconf.conformal import common_levels
-from symconf.learning._boosting import boost, threads_for
+from symconf.learning._boosting import boost
+from symconf.learning._threads import threads_for
 from symconf.utils import Floats
 
 

@@ -1,17 +1,18 @@
+import bz2
 import gzip
 import io
+import lzma
+from datetime import datetime
 
 import networkx as nx
-import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import symconf as sc
-from symconf.io import Dialect, read_data, read_queries
+from symconf.io import read_queries
 from tests.helpers import quiet
+from tests.io.helpers import read, rows, saved, stream
 
 CLEAN = "source,target,y,km\nZoë,Bo b,1.5,10\nZoë,007,,20.25\nBo b,007,-1200.5,30\n"
 FRAME = pd.read_csv(io.StringIO(CLEAN), dtype={"target": str})
@@ -22,27 +23,6 @@ R_STYLE = """\
 "2","Zoë","007",NA,20.25
 "3","Bo b","007",-1200.5,30
 """
-
-
-def stream(content):
-    return io.BytesIO(content.encode() if isinstance(content, str) else content)
-
-
-def read(content, response=None, *, nodes=None, dialect=(), **options):
-    nodes = nodes and stream(nodes)
-    response = response or ("y" if b",y," in stream(content).read() else None)
-    return read_data(
-        stream(content), response, nodes=nodes, dialect=Dialect(**dict(dialect)), **options
-    )
-
-
-def rows(data):
-    return data.to_frame().to_numpy(object, na_value=None).tolist()
-
-
-def saved(write):
-    write(buffer := io.BytesIO())
-    return buffer.getvalue()
 
 
 SAVED = {
@@ -72,6 +52,18 @@ SAVED = {
     "Gephi": FRAME.assign(Type="Undirected", Id=[7, 8, 9], Label="")
     .rename(columns=str.title)
     .to_csv(index=False),
+    "Windows-1252": CLEAN.encode("cp1252"),
+    "double colons": CLEAN.replace(",", "::"),
+    "Stata": saved(
+        lambda file: FRAME.to_stata(
+            file, write_index=False, version=118, time_stamp=datetime(2020, 1, 1)
+        )
+    ),
+    "old Stata": saved(
+        lambda file: FRAME.to_stata(file, write_index=False, time_stamp=datetime(2020, 1, 1))
+    ),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
     "gzip": gzip.compress(CLEAN.encode()),
     "xlsx": saved(lambda file: FRAME.to_excel(file, index=False, startrow=2, startcol=1)),
     "Parquet": saved(FRAME.to_parquet),
@@ -162,7 +154,7 @@ def test_covariates_are_chosen_dropped_or_declared():
         ("source;target;y\na;b;1,234\n", r"may be 1234 or 1\.234; pass Dialect\(decimal"),
         ("exporter,importer,flow\na,b,2\n", r"Dialect\(source=\) and Dialect\(target=\)"),
         ("source,target\na,b\n", "absent='zero'"),
-        (CLEAN.encode("cp1252"), "line 2 is not UTF-8.*encoding="),
+        (CLEAN.replace("Zoë", "Москва").encode("cp1251"), "line 2 is not UTF-8.*encoding="),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cannot read it"),
         (b"PK\x03\x04 torn", "not a readable xlsx"),
         ("\n\n", "it is empty"),
@@ -200,66 +192,6 @@ def test_polars_frames():
     assert rows(sc.arrays.DyadicData.from_frame(frame.lazy(), "y")) == ROWS
 
 
-PIECES = [
-    "source",
-    "target",
-    "y",
-    "node",
-    ",",
-    ";",
-    "\t",
-    " ",
-    "\n",
-    "\r",
-    '"',
-    "a",
-    "b",
-    "1",
-    "2",
-    ".",
-    "-",
-    "e",
-    "NA",
-    "#",
-    "é",
-    "\0",
-    "sep=",
-    "Type",
-    "directed",
-]
-TEXTS = st.lists(st.sampled_from(PIECES), max_size=25).map("".join)
-CELLS = st.lists(
-    st.lists(st.sampled_from(["", *PIECES]), min_size=2, max_size=4).map(",".join), max_size=5
-).map("\n".join)
-EDITS = st.builds(
-    lambda content, at, junk: (
-        content[: at % len(content)] + junk + content[at % len(content) + 1 :]
-    ),
-    st.sampled_from(
-        [stream(each).getvalue() for name, each in SAVED.items() if name not in ("xlsx", "gzip")]
-    ),
-    st.integers(0, 10**4),
-    st.binary(max_size=2),
-)
-
-
-@settings(max_examples=1500)
-@given(
-    TEXTS | CELLS | CELLS.map("source,target,y\n".__add__) | EDITS | st.binary(max_size=30),
-    st.none() | TEXTS | CELLS,
-    st.sampled_from(["missing", "zero"]),
-)
-def test_any_bytes_give_data_or_a_clear_error(content, nodes, absent):
-    try:
-        with quiet():
-            data = read(content, nodes=nodes or None, absent=absent)
-    except sc.SymconfError as error:
-        assert len(str(error)) > 15
-    else:
-        assert len(data) > 0
-        assert data.response.dtype == "category" or not np.isinf(data.response).any()
-
-
 def test_rectangular_and_triangular_matrices():
     wide = read(",1,2,3\n1,0,NA,4\n2,5,6,7\n", bipartite=True)
     assert (rows(wide)[:2], wide.n_nodes) == ([["1", "1", 0], ["1", "2", None]], 5)
@@ -294,9 +226,3 @@ def test_workbooks():
 def test_an_empty_column_is_not_taken_for_the_response():
     assert rows(read("Source,Target,Label,Score\na,b,,1.5\n")) == [["a", "b", 1.5]]
     assert rows(read("Source,Target,Label\na,b,\n", absent="zero")) == [["a", "b", 1]]
-
-
-@pytest.mark.parametrize("write", [nx.write_gml, nx.write_gexf, nx.write_pajek, nx.write_edgelist])
-def test_other_graph_formats_are_named(write):
-    with pytest.raises(sc.InputError, match="save it as CSV or GraphML"):
-        read(saved(lambda file: write(nx.les_miserables_graph(), file)))

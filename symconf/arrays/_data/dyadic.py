@@ -13,17 +13,19 @@ import pandas as pd
 from symconf.arrays._data import convert
 from symconf.arrays._data.blanks import Blanks, blank_by_dyad, favours_links
 from symconf.arrays._data.from_frame import (
+    MIRRORED,
     build_nodes,
     count_pairs,
     distinct_rows,
     fill_zeros,
+    is_mirrored,
     pair_codes,
 )
 from symconf.arrays._data.nodes import Nodes, as_names
 from symconf.arrays._data.tables import need_columns
 from symconf.errors import InputError
 from symconf.groups import Element, GroupAction, symmetric
-from symconf.learning import as_frame, check_finite, read_response
+from symconf.learning import as_frame, read_covariates, read_response
 from symconf.utils import (
     Bools,
     Ints,
@@ -33,6 +35,7 @@ from symconf.utils import (
     keyed_uniform,
     mix_keys,
     seed_from,
+    warn,
 )
 
 
@@ -100,6 +103,8 @@ class DyadicData:
         check_option(absent, "absent", ("missing", "zero"))
         check_option(directed, "directed", (None, True, False))
         need_columns(frame, ["source", "target"], "pairs")
+        if not pd.api.types.is_hashable(response):
+            raise InputError(f"response must name one column of pairs, not {response!r}")
         others = [column for column in frame if column not in ("source", "target")]
         if response is None and not others and absent == "zero":
             frame, others = frame.assign(link=1.0), ["link"]
@@ -110,16 +115,15 @@ class DyadicData:
         if frame.empty:
             raise InputError("pairs has no rows")
         others.remove(response)
-        check_finite(frame[others], "pairs")
+        covariates = read_covariates(frame[others], "pairs").reset_index(drop=True)
         table, source, target = build_nodes(frame, nodes, node_type, bipartite)
-        y, covariates = (
-            read_response(frame, response, "pairs"),
-            frame[others].reset_index(drop=True),
-        )
+        y = read_response(frame, response, "pairs")
         data = cls(table, source, target, y, covariates, bool(directed or bipartite), bipartite)
         codes = data.codes(source, target)
         if (rows := distinct_rows(frame, codes, [response, *others], source, directed)) is not None:
             data = data._take(rows)
+        if directed and is_mirrored(data.response, data.reverse_rows):
+            warn(MIRRORED)
         if absent == "missing":
             return data
         source, target, y = fill_zeros(

@@ -10,10 +10,15 @@ import pandas as pd
 from symconf.arrays._data.nodes import Nodes
 from symconf.arrays._data.tables import differ, node_names
 from symconf.errors import InputError, LimitError
-from symconf.learning import as_frame, check_finite, place
+from symconf.learning import as_frame, place, read_covariates
 from symconf.utils import Ints, near_match
 
 MAX_FILLED = 20_000_000
+MIRRORED = (
+    "every pair is listed in both directions with the same response, so a model can read a pair's "
+    "response from its reverse; if the network is undirected, pass directed=False"
+)
+_FEWEST_MIRRORED = 20  # rows; fewer may agree by accident
 
 
 def pair_codes(source: Ints, target: Ints, n: int, ordered: bool) -> Ints:
@@ -68,7 +73,8 @@ def build_nodes(
 
 
 def _join(names: list[pd.Index]) -> pd.Index:
-    joined = np.concatenate([part.to_numpy() for part in names])
+    alike = len({part.dtype for part in names}) == 1  # else signed and unsigned would become floats
+    joined = np.concatenate([part.to_numpy(None if alike else object) for part in names])
     return pd.Index(joined, dtype=joined.dtype, tupleize_cols=False)
 
 
@@ -84,8 +90,7 @@ def _read_nodes(table: Any, node_type: Any) -> Nodes:
         )
     if node_type is not None:
         node_names(frame, node_type, "nodes")
-    covariates = frame.drop(columns="node")
-    check_finite(covariates, "nodes")
+    covariates = read_covariates(frame.drop(columns="node"), "nodes")
     return Nodes(
         names, np.zeros(len(names), dtype=int), covariates.reset_index(drop=True), node_type
     )
@@ -131,6 +136,17 @@ def distinct_rows(
     return np.sort(first)
 
 
+def is_mirrored(response: pd.Series, reverse_rows: Ints) -> bool:
+    """Whether directed rows all have a reverse, and agree with it wherever both are labelled."""
+    mutual = reverse_rows >= 0
+    if mutual.sum() < 0.9 * len(mutual):  # self-pairs and a few stray rows may lack one
+        return False
+    codes = pd.factorize(response)[0]
+    both = mutual & (codes >= 0) & (codes[reverse_rows] >= 0)
+    varied = both.sum() - np.bincount(codes[both], minlength=1).max() >= _FEWEST_MIRRORED
+    return bool(varied and (codes == codes[reverse_rows])[both].all())
+
+
 def count_pairs(nodes: Nodes, ordered: bool, bipartite: bool) -> int:
     """How many pairs of two distinct nodes there can be."""
     n, targets = len(nodes), int(nodes.side.sum())
@@ -163,7 +179,8 @@ def fill_zeros(
     if (total := count_pairs(nodes, ordered, bipartite)) > MAX_FILLED:
         raise LimitError(
             f"absent='zero' would label {total:,} pairs, past the limit of {MAX_FILLED:,}; list a "
-            "random sample of all pairs, zeros included, and leave the rest missing"
+            "random sample of all pairs, zeros included, and leave the rest missing; or, to find "
+            "missed links, use LinkConformal"
         )
     source, target = unlisted_pairs(
         nodes, np.arange(len(nodes)), np.sort(codes), ordered, bipartite

@@ -15,7 +15,7 @@ from symconf.arrays._data.nodes import Nodes
 from symconf.arrays._data.tables import differ, node_names
 from symconf.errors import InputError
 from symconf.groups import GroupAction
-from symconf.learning import as_frame, check_finite, place
+from symconf.learning import as_frame, place, read_covariates
 from symconf.utils import Bools, Ints, Keys, near_match
 
 
@@ -173,7 +173,7 @@ def read_queries(data: DyadicData, queries: Any) -> Pairs:
             nodes = nodes.extend(names[k][unknown].unique(), side)
         ends.append(nodes.find(names[k], side))
     rows, given = data.rows_of(*ends), frame[[c for c in data.pair_covariates if c in frame]]
-    check_finite(given, "queries")
+    given = read_covariates(given, "queries")
     for name in given:
         sampled = np.flatnonzero((rows >= 0) & given[name].notna())
         known = data.pair_covariates[name].iloc[rows[sampled]]

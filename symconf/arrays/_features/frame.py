@@ -44,8 +44,12 @@ class Features:
         y: Floats,
         has_labels: bool,
         seed: int,
+        *,
+        node_names: bool = False,
     ) -> None:
-        self._covariates, self._seed = covariates, seed
+        self._covariates = covariates
+        self._seed = seed
+        self._node_names = node_names
         # In the order of their keys, training pairs give the same sums however they were listed.
         self.train = Pairs.at(data, train[np.argsort(data.keys[train])])
         ends = self.train.source, self.train.target
@@ -58,7 +62,7 @@ class Features:
         network = self._network
         if len(pairs.nodes) != network.n_nodes:
             network = network.with_nodes(pairs.nodes)
-        return _assemble(pairs, self._columns(network, pairs))
+        return _assemble(pairs, self._columns(network, pairs), self._node_names)
 
     def oriented_frame(self, pairs: Pairs, flip: Bools) -> pd.DataFrame:
         """Like `frame`, but with the two ends as they are given, and exchanged where ``flip``."""
@@ -85,7 +89,7 @@ class Features:
             )
             for name, values in self._columns(network, pairs[own]).items():
                 columns.setdefault(name, np.full(len(pairs), np.nan))[own] = values
-        return _assemble(pairs, columns)
+        return _assemble(pairs, columns, self._node_names)
 
     def _columns(self, network: Network, pairs: Pairs) -> dict[str, Floats]:
         columns: dict[str, Floats] = {}
@@ -125,7 +129,7 @@ def _swap_ends(columns: dict[str, Floats], where: Any) -> dict[str, Floats]:
     return columns
 
 
-def _assemble(pairs: Pairs, network_columns: dict[str, Floats]) -> pd.DataFrame:
+def _assemble(pairs: Pairs, network_columns: dict[str, Floats], node_names: bool) -> pd.DataFrame:
     """Node, pair and network features. An undirected pair is turned so that its lesser end, by
     their values, comes first; then no model can depend on how the pair was written."""
     nodes, source, target = pairs.nodes, pairs.source, pairs.target
@@ -134,10 +138,27 @@ def _assemble(pairs: Pairs, network_columns: dict[str, Floats]) -> pd.DataFrame:
         for ends in _end_pairs(network_columns):
             a, b = (np.nan_to_num(network_columns[end], nan=-np.inf) for end in ends)
             lead = np.where(lead == 0, 1 * (a > b) - (a < b), lead)
+        if node_names:
+            lead = np.where(lead == 0, nodes.keys[source] > nodes.keys[target], lead)
         shift = (target - source) * (lead > 0)
         source, target = source + shift, target - shift
         network_columns = _swap_ends(network_columns, lead > 0)
-    return _side_by_side(pairs, source, target, network_columns)
+    frame = _side_by_side(pairs, source, target, network_columns)
+    if node_names:
+        frame.insert(0, "target", _names_as_categories(pairs, target, int(pairs.data.bipartite)))
+        frame.insert(0, "source", _names_as_categories(pairs, source, 0))
+    return frame
+
+
+def _names_as_categories(pairs: Pairs, ends: Ints, side: int) -> pd.Categorical:
+    """The categories are the side's names sorted as text, and then any that the queries brought."""
+    nodes = pairs.nodes
+    members = np.flatnonzero(nodes.side == side)
+    texts = np.array(list(map(str, nodes.names[members])))
+    members = members[np.lexsort((texts, members >= pairs.data.n_nodes))]
+    codes = np.zeros(len(nodes), dtype=np.int64)
+    codes[members] = np.arange(len(members))
+    return pd.Categorical.from_codes(codes[ends], nodes.names[members].infer_objects())
 
 
 def _side_by_side(
@@ -154,13 +175,14 @@ def _side_by_side(
     return pd.DataFrame(columns, index=pd.RangeIndex(len(pairs)), copy=False)
 
 
-def features(data: DyadicData) -> pd.DataFrame:
+def features(data: DyadicData, *, node_names: bool = False) -> pd.DataFrame:
     """The features that a prefit estimator receives, for every sampled pair of ``data``.
 
     They are ``source_x`` and ``target_x`` for each node covariate x, then the pair covariates.
 
     Args:
         data: The network.
+        node_names: Begin with the categorical columns ``source`` and ``target``.
 
     Returns:
         A frame with one row for each sampled pair.
@@ -171,4 +193,4 @@ def features(data: DyadicData) -> pd.DataFrame:
        source_size  target_size  km
     0            5            3  70
     """
-    return _assemble(Pairs.every(data), {})
+    return _assemble(Pairs.every(data), {}, node_names)

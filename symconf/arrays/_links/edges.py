@@ -49,8 +49,10 @@ def _from_frame(edges: Any, nodes: Any, directed: bool | None, bipartite: bool) 
     links = frame[["source", "target"]].assign(link=1.0)
     data = DyadicData.from_frame(links, nodes=nodes, directed=directed, bipartite=bipartite)
     if directed is None and not bipartite and len(data) < len(links):
-        one_way = DyadicData.from_frame(links, directed=True)
-        mutual = one_way.reverse_rows[one_way.source != one_way.target] >= 0
+        pairs = pd.MultiIndex.from_frame(
+            links.loc[links["source"] != links["target"], ["source", "target"]]
+        )
+        mutual = pairs.isin(pairs.swaplevel())
         if mutual.any() and not mutual.all():
             warn(
                 "only some links are listed both ways, and they are taken as undirected; pass "

@@ -10,7 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
 
 from symconf.arrays._data.dyadic import DyadicData
 from symconf.arrays._data.pairs import read_queries
@@ -20,7 +19,7 @@ from symconf.arrays._links.edges import read_edges
 from symconf.arrays._links.listing import ScoredPairs, best_pairs
 from symconf.arrays._links.scoring import is_function
 from symconf.conformal import Guarantee, exact_alpha, points_needed
-from symconf.engine import draw_training, is_frozen
+from symconf.engine import Versioned, draw_training, is_frozen
 from symconf.errors import InputError, LimitError
 from symconf.utils import Bools, Floats, RandomState, check_count, keyed_uniform, seed_from, warn
 
@@ -38,7 +37,7 @@ _MIRRORED = (
 )
 
 
-class LinkConformal(BaseEstimator):  # type: ignore[misc]
+class LinkConformal(Versioned):
     """From known links alone, a ranked list of pairs with a guaranteed recall of missed links.
 
     Some of the links are set aside, and a score is learned from the others. A missed link is then

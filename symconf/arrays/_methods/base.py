@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import logging
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, Self, overload
@@ -31,6 +32,7 @@ from symconf.groups import Element, GroupAction
 from symconf.learning import Recipe, Task
 from symconf.utils import Bools, Floats, RandomState, check_count, seed_from, warn
 
+_LOG = logging.getLogger("symconf")
 _SAMPLED = Guarantee(
     "finite-sample",
     "the pair is sampled",
@@ -63,6 +65,11 @@ _PERHAPS_LINKS = (
 )
 
 
+def _all_whole(y: Floats) -> bool:
+    head = y[:100]  # which settles most cases at no cost
+    return bool(not (head % 1 > 0).any() and not (y % 1 > 0).any() and (y % 1 == 0).any())
+
+
 def new_node_advice(pairs: Pairs) -> str:
     """What to add to a warning about these queries, if one of their nodes is wholly blank."""
     if not pairs.data.is_new_node[np.array(pairs.stand_ins())].any():
@@ -76,6 +83,7 @@ class ArrayConformal(Conformal):
     estimator: Any
     score: str | Score
     bounds: tuple[float | None, float | None] | None
+    integer: bool
     class_conditional: bool
     check_withheld: bool
     random_state: RandomState
@@ -102,15 +110,19 @@ class ArrayConformal(Conformal):
         self.__dict__.pop("data_", None)  # a fit that fails leaves no stale one behind
         self._seed = seed_from(self.random_state)
         data, score = self._prepare(data)
+        self._estimator, self._prefit = self._given_model(data)
         self._task = Task.read(
             data.response,
-            self.estimator,
+            self._estimator,
             score,
-            prefit=self.prefit,
+            prefit=self._prefit,
             class_conditional=self.class_conditional,
             bounds=self.bounds,
+            integer=self.integer,
             default=self._default_score(),
         )
+        if self.classes_ is None and not self.integer and _all_whole(self._task.y):
+            _LOG.info("every response is a whole number; integer=True gives whole-number ends")
         self._fit(data, hidden)
         self._bias = self._find_bias(data)
         self._perfect = self._ready_made and self.check_withheld and self._fits_perfectly()
@@ -214,6 +226,10 @@ class ArrayConformal(Conformal):
         """The data and the score to go on with."""
         return data, self.score
 
+    def _given_model(self, data: DyadicData) -> tuple[Any, bool]:
+        """The estimator, and whether it is fitted already."""
+        return self.estimator, self.prefit
+
     def _default_score(self) -> str:
         return "absolute"
 
@@ -239,10 +255,10 @@ class ArrayConformal(Conformal):
     @property
     def _ready_made(self) -> bool:
         """Whether any part of the estimator was fitted elsewhere."""
-        return self.prefit or is_frozen(self.estimator)
+        return self._prefit or is_frozen(self._estimator)
 
     def _recipe(self) -> Recipe:
-        return Recipe(self.estimator, self.score_, self.classes_, self.prefit, self._seed)
+        return Recipe(self._estimator, self.score_, self.classes_, self._prefit, self._seed)
 
     def _fitted_data(self) -> DyadicData:
         if "data_" not in vars(self):

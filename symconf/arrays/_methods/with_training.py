@@ -35,13 +35,14 @@ class SplitBased(ArrayConformal):
     train_size: float | str = "auto"
     n_blocks = 4
     smooth = False
+    node_names = False
 
     def _default_score(self) -> str:
-        return "stretch" if self.estimator is None else "absolute"
+        return "stretch" if self._estimator is None else "absolute"
 
     def _make_split(self, data: DyadicData, hidden: int) -> Split:
         check_option(self.split, "split", ("edge", "node"))
-        if self.prefit:
+        if self._prefit:
             return OneModel(data, np.zeros(0, dtype=np.int64), data.action())
         if self.split == "node":
             return NodeSplit(data, self.n_blocks, self._seed)
@@ -50,9 +51,9 @@ class SplitBased(ArrayConformal):
     def _covariates(self) -> list[NetworkCovariate]:
         # Under a node split no training response says anything about a query's nodes, and the
         # built-in model for numbers learns more from the responses than node means hold.
-        if self.prefit:
+        if self._prefit:
             default: tuple[NetworkCovariate, ...] = ()
-        elif self.split == "node" or (self.estimator is None and self.classes_ is None):
+        elif self.split == "node" or (self._estimator is None and self.classes_ is None):
             default = STRUCTURAL
         else:
             default = STRUCTURAL + FROM_RESPONSES
@@ -62,7 +63,13 @@ class SplitBased(ArrayConformal):
         recipe = self._recipe()
         self._split = split = self._make_split(data, hidden)
         learn = partial(
-            Learner, recipe, self._covariates(), data, self._task.y, by_node=self.split == "edge"
+            Learner,
+            recipe,
+            self._covariates(),
+            data,
+            self._task.y,
+            by_node=self.split == "edge",
+            node_names=self.node_names,
         )
         self._learners = parallel_map(learn, split.training, "fitting", self.n_jobs)
         self._strata = Strata.of(

@@ -34,6 +34,7 @@ class Learner:
         train: Ints,
         *,
         by_node: bool = True,
+        node_names: bool = False,
     ) -> None:
         self._recipe = recipe
         rare, chance = None, 1.0
@@ -42,7 +43,13 @@ class Learner:
         if rare is not None:
             train, chance = sample_non_links(data, train, train[y[train] == rare], recipe.seed)
         self._features = Features(
-            data, covariates, train, y, recipe.classes is not None, recipe.seed
+            data,
+            covariates,
+            train,
+            y,
+            recipe.classes is not None,
+            recipe.seed,
+            node_names=node_names,
         )
         pairs = self._features.train
         X = self._features.training_frame() if len(train) else pd.DataFrame()

@@ -19,7 +19,10 @@ _GROWTH = 4.0
 
 
 def _compiled(function: Any) -> Any:
-    return numba.njit(cache=True, nogil=True)(function)
+    try:
+        return numba.njit(cache=True, nogil=True)(function)
+    except RuntimeError:  # there is no folder that the cache could be written to
+        return numba.njit(nogil=True)(function)
 
 
 class Tiles:

@@ -65,6 +65,7 @@ class RowColumnConformal(SplitBased):
         network_covariates: A list of functions such as `degrees`, in which ``"auto"`` stands for
             the default ones (none with ``prefit``).
         bounds: The least and greatest possible response, such as ``(0, None)``.
+        integer: The responses are whole numbers, so the ends of the sets are rounded inwards.
         class_conditional: For labels, cover each class on its own, and not just on average.
         check_withheld: Give no guarantee where the data cast doubt on an assumption, such as blanks
             that are clearly not random. False declares that the assumptions hold.
@@ -94,6 +95,7 @@ class RowColumnConformal(SplitBased):
         n_blocks: int = 4,
         network_covariates: Any = "auto",
         bounds: tuple[float | None, float | None] | None = None,
+        integer: bool = False,
         class_conditional: bool = True,
         check_withheld: bool = True,
         random_state: RandomState = None,
@@ -109,6 +111,7 @@ class RowColumnConformal(SplitBased):
         self.n_blocks = n_blocks
         self.network_covariates = network_covariates
         self.bounds = bounds
+        self.integer = integer
         self.class_conditional = class_conditional
         self.check_withheld = check_withheld
         self.random_state = random_state

@@ -93,6 +93,7 @@ class WeightedConformal(SplitBased):
         network_covariates: A list of functions such as `degrees`, in which ``"auto"`` stands for
             the default ones (none with ``prefit``).
         bounds: The least and greatest possible response, such as ``(0, None)``.
+        integer: The responses are whole numbers, so the ends of the sets are rounded inwards.
         class_conditional: For labels, cover each class on its own, and not just on average.
         smooth: Break ties at random. Coverage is then exactly 1 - alpha for a score with one tail.
         check_withheld: Give no guarantee where the data cast doubt on an assumption, such as blanks
@@ -130,6 +131,7 @@ class WeightedConformal(SplitBased):
         n_blocks: int = 4,
         network_covariates: Any = "auto",
         bounds: tuple[float | None, float | None] | None = None,
+        integer: bool = False,
         class_conditional: bool = True,
         smooth: bool = False,
         check_withheld: bool = True,
@@ -149,6 +151,7 @@ class WeightedConformal(SplitBased):
         self.n_blocks = n_blocks
         self.network_covariates = network_covariates
         self.bounds = bounds
+        self.integer = integer
         self.class_conditional = class_conditional
         self.smooth = smooth
         self.check_withheld = check_withheld

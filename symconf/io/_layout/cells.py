@@ -1,0 +1,80 @@
+"""Rows of cells as a frame of trimmed text, indexed by line."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from symconf.errors import InputError
+from symconf.io._columns import clean, fold
+from symconf.io._grid import Grid
+
+_ROW_NUMBERS = ("index", "id", "row", "no", "nr", "x", "1")
+
+
+def counts_rows(cells: Sequence[str]) -> bool:
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(
+        all(cell.strip() == str(k) for k, cell in enumerate(cells, start)) for start in (0, 1)
+    )
+
+
+def _is_row_label(name: str, cells: pd.Series) -> bool:
+    if fold(name) in ("", "unnamed0"):
+        return bool(cells.is_unique or cells.str.isdigit().all())
+    return fold(name) in _ROW_NUMBERS and counts_rows(cells.tolist())
+
+
+def cells_from(grid: Grid, start: int, width: int) -> pd.DataFrame:
+    """The rows from ``start`` on, which must all have this width."""
+    rows, lines = grid.rows[start:], grid.lines[start:]
+    sizes = np.fromiter(map(len, rows), dtype=int, count=len(rows))
+    if (uneven := np.flatnonzero(sizes != width)).size:
+        at = uneven[0]
+        hint = "; quote a value that holds the delimiter" if sizes[at] > width else ""
+        raise InputError(
+            f"line {lines[at]} has {sizes[at]} fields, but the table has {width}{hint}"
+        )
+    cells = np.array(rows, dtype=object).reshape(len(rows), width)
+    cells = np.frompyfunc(clean, 1, 1)(cells)
+    return pd.DataFrame(cells, index=pd.Index(lines, name="line", dtype=int), dtype=object)
+
+
+def table_from(grid: Grid, start: int, header: list[str], keys: Mapping[int, str]) -> pd.DataFrame:
+    """The rows from ``start`` on, without row numbers; ``keys`` renames the columns of nodes."""
+    body, names = grid.rows[start:], [keys.get(k, name) for k, name in enumerate(header)]
+    if body and all(len(row) == len(header) + 1 for row in body):
+        if not any(row[-1].strip() for row in body):
+            names = [*names, ""]
+        elif len(body) > 1 and counts_rows([row[0] for row in body]):  # R leaves out this name
+            names = ["", *names]
+    while body and not names[-1] and len(body[0]) < len(names):
+        names.pop()
+    frame = cells_from(grid, start, len(names))
+    kept = []
+    for k, name in enumerate(names):
+        leading = k < names.index(next(iter(keys.values()))) and name not in keys.values()
+        if not name and not frame[k].any():
+            continue
+        if leading and _is_row_label(name, frame[k]):
+            continue
+        if not name:
+            line = frame.index[frame[k] != ""][0]
+            raise InputError(f"line {line} has a value in column {k + 1}, which has no name")
+        if name in names[:k]:
+            raise InputError(f"two columns are named {name!r}")
+        kept.append(k)
+    frame = frame[kept].set_axis([names[k] for k in kept], axis=1)
+    for key in keys.values():
+        if (blank := frame[key] == "").any():
+            raise InputError(f"line {blank.idxmax()}: {key} is blank")
+    own = [header[k] for k in keys]
+    if (
+        start
+        and not grid.has_header
+        and (again := (frame[list(keys.values())] == own).all(axis=1)).any()
+    ):
+        raise InputError(f"line {again.idxmax()} repeats the header")
+    return frame

@@ -1,0 +1,145 @@
+"""Matrices: with or without labels, titles and totals."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from symconf.errors import InputError
+from symconf.io._columns import clean, fold
+from symconf.io._grid import Grid
+from symconf.io._layout.cells import cells_from
+from symconf.io._values import BLANKS, looks_numeric
+from symconf.utils import warn
+
+TOTALS = ("total", "totals", "sum", "grandtotal", "rowtotal", "columntotal", "gesamt", "summe")
+_FEWEST_SUMMED = 3  # fewer rows may add up by accident
+
+
+def matrix_pairs(grid: Grid, bipartite: bool) -> pd.DataFrame | None:
+    """Every cell as a pair, or None if this is no matrix. It is square unless ``bipartite``."""
+    wide = [k for k, row in enumerate(grid.rows) if any(cell.strip() for cell in row[1:])]
+    if len(wide) < 3 - bipartite:
+        return None
+    within = slice(wide[0], wide[-1] + 1)
+    inner = replace(grid, rows=_without_empty_columns(grid.rows[within]), lines=grid.lines[within])
+    found = _labelled(inner, bipartite) or _unlabelled(inner, bipartite)
+    if found is None:
+        return None
+    if len(inner.rows) < len(grid.rows):
+        warn(f"the matrix is on lines {inner.lines[0]} to {inner.lines[-1]}; the rest is left out")
+    cells, lines = found
+    pairs = {
+        "source": cells.index.repeat(cells.shape[1]),
+        "target": np.tile(cells.columns, len(cells)),
+        "weight": cells.to_numpy().ravel(),
+    }
+    frame = pd.DataFrame({name: np.asarray(values) for name, values in pairs.items()}, dtype=object)
+    return frame.set_axis(
+        pd.Index(lines[cells.index].to_numpy().repeat(cells.shape[1]), name="line")
+    )
+
+
+def _without_empty_columns(rows: list[list[str]]) -> list[list[str]]:
+    width = len(rows[0])
+    if any(len(row) != width for row in rows):
+        return rows
+    used = [k for k in range(width) if any(row[k].strip() for row in rows)]
+    return rows if len(used) == width else [[row[k] for k in used] for row in rows]
+
+
+def _labelled(grid: Grid, bipartite: bool) -> tuple[pd.DataFrame, pd.Series] | None:
+    """The cells under their labels, and each row's line."""
+    header, body = list(map(clean, grid.rows[0])), grid.rows[1:]
+    width = len(body[0]) - 1
+    if len(body) < 2 or width < 2 or len(header) - width not in (0, 1):
+        return None
+    labels, columns = [clean(row[0]) for row in body], header[-width:]
+    if len(set(labels)) < len(labels) or len(set(columns)) < width:
+        return None
+    no_corner = len(header) == width or not header[0]
+    shared = set(map(fold, labels)) & set(map(fold, columns))
+    if not (bipartite and no_corner) and 2 * len(shared) <= max(len(labels), width):
+        if no_corner and all(_is_value(cell) for row in body for cell in row[1:]):
+            raise InputError(
+                "it is a matrix whose rows and columns have different labels; if these are two "
+                "sets of nodes, pass bipartite=True"
+            )
+        return None
+    if not no_corner and looks_numeric(header[0]) and sorted(labels) != sorted(columns):
+        return None
+    cells = cells_from(grid, 1, width + 1)
+    lines = pd.Series(cells.index, index=labels)
+    cells = _without_totals(cells.iloc[:, 1:].set_axis(labels).set_axis(columns, axis=1))
+    if not bipartite and set(cells.index) != set(cells.columns):
+        only_rows = [name for name in cells.index if name not in cells.columns]
+        only_columns = [name for name in cells.columns if name not in cells.index]
+        raise InputError(
+            f"a matrix needs the same labels on its rows and columns, but {only_rows[:5]} label "
+            f"only rows and {only_columns[:5]} only columns; spell them alike, or add what is "
+            "missing"
+        )
+    return cells, lines
+
+
+def _unlabelled(grid: Grid, bipartite: bool) -> tuple[pd.DataFrame, pd.Series] | None:
+    """A matrix of numbers with labels on top only, or with none; then nodes are numbered from 1."""
+    first, width = list(map(clean, grid.rows[0])), len(grid.rows[0])
+    on_top = not any(map(_is_value, first)) and len(set(first)) == width
+    body = grid.rows[on_top:]
+    square = len(body) == width
+    if not (square or bipartite or width > 3) or any(len(row) != width for row in body):
+        return None
+    if not all(_is_value(cell) for row in body for cell in row):
+        return None
+    values = np.array([[clean(cell) for cell in row] for row in body], dtype=object)
+    could_be_nodes = all(map(str.isdecimal, values[:, :2].ravel()))
+    few_nodes = len(values) > 4 and len(set(values[:, :2].ravel())) <= 2
+    plain = (
+        square and width > 2 and ((values == values.T).all() or len(set(values.diagonal())) == 1)
+    )
+    if could_be_nodes and not (few_nodes or plain):
+        if square and width > 3:
+            raise InputError(
+                f"it has {width} rows of {width} numbers, so it may be a matrix or a list of "
+                "pairs; label the matrix's rows and columns, or give the columns of the nodes, "
+                "with Dialect(source=) and Dialect(target=)"
+            )
+        return None
+    if not square and (on_top or not bipartite):
+        if on_top:
+            return None
+        raise InputError(
+            f"it seems to be a matrix of {len(body)} rows and {width} columns; if these are two "
+            "sets of nodes, pass bipartite=True"
+        )
+    columns = first if on_top else list(map(str, range(1, width + 1)))
+    labels = columns if square else list(map(str, range(1, len(body) + 1)))
+    order = "in the order of its columns" if on_top else "numbered from 1, as its columns are"
+    warn(f"it is read as a matrix whose rows have no labels; they are {order}")
+    return pd.DataFrame(values, labels, columns), pd.Series(grid.lines[on_top:], index=labels)
+
+
+def _is_value(cell: str) -> bool:
+    return clean(cell).casefold() in BLANKS or looks_numeric(clean(cell))
+
+
+def _without_totals(cells: pd.DataFrame) -> pd.DataFrame:
+    """Without a row or column that is called a total, or that is last and adds up the others."""
+    numbers = cells.apply(pd.to_numeric, errors="coerce")
+    rows, columns = _totals(numbers.T), _totals(numbers)
+    if rows or columns:
+        names = " and ".join(map(repr, dict.fromkeys([*rows, *columns])))
+        warn(f"the matrix's totals, {names}, are no nodes, and are left out")
+    return cells.drop(index=rows, columns=columns)
+
+
+def _totals(numbers: pd.DataFrame) -> list[str]:
+    named = [name for name in numbers if fold(name) in TOTALS]
+    parts, last = numbers.iloc[:, :-1].fillna(0), numbers.iloc[:, -1]
+    telling = ((parts != 0).sum(axis=1) > 1).sum() >= _FEWEST_SUMMED
+    if not named and telling and np.allclose(parts.sum(axis=1), last, rtol=1e-3):
+        return [numbers.columns[-1]]
+    return named

@@ -1,0 +1,1 @@
+"""What a table's columns and rows mean as a network."""
