@@ -15,11 +15,12 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
         ("plugin", ["holds for all 48 relabellings"]),
         ("trade_tensor", ["60 orbits", "finite-sample"]),
         ("node_labels", ["finite-sample", "Theory"]),
+        ("genome_symmetry", ["gc_skew, halves at the origin: p = 0.010, rotation is rejected"]),
         ("circular_genome", ["model-free", "least like their neighbours"]),
     ],
 )
 def test_example(name, expected, capsys, request):
-    if name in ("circular_genome", "trade_tensor", "node_labels"):
+    if name in ("circular_genome", "genome_symmetry", "trade_tensor", "node_labels"):
         request.getfixturevalue("real_data")
     runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
     output = capsys.readouterr().out

@@ -8,6 +8,16 @@ from real_data import folder
 
 if __name__ == "__main__":
     folder()
-    for name in ("width", "scale", "orbits", "methods", "missing", "new_units", "links", "audit"):
+    for name in (
+        "width",
+        "scale",
+        "orbits",
+        "groups",
+        "methods",
+        "missing",
+        "new_units",
+        "links",
+        "audit",
+    ):
         print(f"\n== {name}", flush=True)
         subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from decimal import Decimal
+
 import click
 
 from symconf import groups
@@ -32,13 +34,18 @@ def group(generators: tuple[str, ...], points: str | None, on: str | None) -> No
     orbits = action.orbits()
     lines = [
         f"points: {len(action.points):,}",
-        f"order: {action.order()}",
+        f"order: {_spelt(action.order())}",
         f"transitive: {'yes' if len(orbits) == 1 else 'no'}",
     ]
     lines += _listing("orbits", orbits)
     for orbit in orbits[:_SHOWN]:
         lines += _listing(f"suborbits of {orbit[0]!r}", action.suborbits(orbit[0]))
     click.echo("\n".join(lines))
+
+
+def _spelt(order: int) -> str:
+    """In full, unless it has more digits than Python will write."""
+    return str(order) if order < 10**4000 else f"about {Decimal(order):.4e}"
 
 
 def _listing(title: str, orbits: list[groups.Points]) -> list[str]:

@@ -12,7 +12,7 @@ import numpy as np
 from symconf.conformal._alpha import Alpha, Alphas, for_each_alpha
 from symconf.conformal._ranker import Ranker, check_weights
 from symconf.errors import InputError
-from symconf.groups import GroupAction, align, symmetric
+from symconf.groups import GroupAction, align, as_rows, symmetric
 from symconf.utils import Bools, Floats, RandomState, as_floats, keyed_uniform, seed_from, warn
 
 
@@ -30,6 +30,8 @@ def sample_mask(action: GroupAction, sample: Iterable[Any] | None) -> Bools:
         return ~mask
     if not isinstance(sample, Iterable):
         raise InputError(f"sample must be a collection of points, not {sample!r}")
+    if getattr(cells := as_rows(action.points, sample), "dtype", None) == np.bool_:
+        sample = cells
     if getattr(sample, "dtype", None) == np.bool_:
         sample = np.asarray(align(action.points, sample, "sample"))
     given = sample if isinstance(sample, np.ndarray) else list(sample)
@@ -51,7 +53,7 @@ def sample_mask(action: GroupAction, sample: Iterable[Any] | None) -> Bools:
 
 def sampled_scores(action: GroupAction, scores: Any, sampled: Bools) -> Floats:
     """Scores that align with the points, checked; they may be NaN off the sample only."""
-    scores = align(action.points, scores, "scores")
+    scores = align(action.points, as_rows(action.points, scores), "scores")
     values = as_floats(scores, "scores", size=len(sampled), allow_nan=True, allow_inf=True)
     return as_floats(np.where(sampled, values, 0.0), "scores", allow_inf=True)
 
@@ -150,7 +152,9 @@ def pvalue(
         )
     values, orbits = sampled_scores(action, scores, others), action.orbit_ids()
     others[at] = False
-    weights = 1.0 if weights is None else align(action.points, weights, "weights")
+    weights = (
+        1.0 if weights is None else align(action.points, as_rows(action.points, weights), "weights")
+    )
     mass = check_weights(weights, "weights", len(values))
     noise = keyed_uniform(seed_from(random_state), "smooth", [at]) if smooth else None
     ranker = Ranker(values[others], orbits[others], weights=mass[others])

@@ -10,7 +10,7 @@ import numpy as np
 
 from symconf.conformal._functions import sample_mask, sampled_scores
 from symconf.conformal._ranker import Ranker
-from symconf.groups import Element, GroupAction, align
+from symconf.groups import Element, GroupAction, align, as_rows
 
 
 class Scored:
@@ -38,7 +38,9 @@ class Scored:
     ) -> None:
         self.action, self.sample = action, sample_mask(action, sample)
         self.scores = sampled_scores(action, scores, self.sample)
-        strata = 0 if strata is None else align(action.points, strata, "strata")
+        strata = (
+            0 if strata is None else align(action.points, as_rows(action.points, strata), "strata")
+        )
         self.strata = np.where(self.sample, strata, 0).astype(np.int64)
 
     def pvalues(self) -> dict[Any, Fraction]:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from symconf.errors import InputError
-from symconf.groups import GroupAction, Points, align
+from symconf.groups import GroupAction, Points, align, as_rows
 from symconf.learning import as_frame, read_covariates, read_response
 from symconf.utils import Bools, Ints, as_floats
 
@@ -73,6 +73,8 @@ class Dataset:
         if not isinstance(layout.action, GroupAction):
             raise InputError(f"action must be a GroupAction, not {layout.action!r}")
         y = as_column(y)
+        if layout.points is None:
+            X, y = (_grid_array(layout.action.points, each) for each in (X, y))
         responses, shape = _read_responses(y), response_shape(y)
         points = follow_index(layout.points, y)
         if type(points).__module__.startswith("polars") and np.ndim(points) == 2:
@@ -151,6 +153,13 @@ class _Names(Mapping[str, Any]):
 def as_column(y: Any) -> Any:
     """A frame of one column as a Series, which keeps its index; anything else as it is."""
     return y.iloc[:, 0] if isinstance(y, pd.DataFrame) and y.shape[1] == 1 else y
+
+
+def _grid_array(points: Points, values: Any) -> Any:
+    """A frame in the shape of the points' grid as an array, with its axes in their order."""
+    if isinstance(values, pd.DataFrame) and values.shape == getattr(points, "shape", None):
+        return as_rows(points, values).reshape(values.shape) if values.shape[1] > 1 else values
+    return values
 
 
 def with_points(X: Any, named: Any, points: list[Any]) -> Any:

@@ -11,7 +11,7 @@ import pandas as pd
 from symconf.conformal import Forecast, Outcomes, Score, as_score, check_weights, sample_mask
 from symconf.engine._dataset import Dataset, aligned, as_mask, follow_index, is_shuffled
 from symconf.errors import InputError
-from symconf.groups import GroupAction
+from symconf.groups import GroupAction, as_rows
 from symconf.learning import Task
 from symconf.utils import Floats, as_floats
 
@@ -39,7 +39,9 @@ def read_predictions(
             _without_index(follow_index(each, y)) for each in (y, predictions, weights)
         )
     given = {"y": y, "predictions": predictions, "weights": weights, "sample": as_mask(sample)}
-    y, predictions, weights, _ = (_flat(action, each) for each in aligned(action, given).values())
+    y, predictions, weights, _ = (
+        as_rows(action.points, each) for each in aligned(action, given).values()
+    )
     if np.ma.isMA(y) and y.size == n:
         sampled &= ~np.ma.getmaskarray(y).ravel()
         y = np.array(y.ravel().tolist(), dtype=object)
@@ -95,10 +97,3 @@ def _class_numbers(y: Any, outcomes: Outcomes, forecast: Forecast) -> Floats:
             f"label {labels[at]!r} at position {at} is not among the classes {classes!r}"
         )
     return codes
-
-
-def _flat(action: GroupAction, values: Any) -> Any:
-    shape = getattr(action.points, "shape", ())
-    if len(shape) > 1 and isinstance(values, np.ndarray) and values.shape[: len(shape)] == shape:
-        return values.reshape(len(action.points), *values.shape[len(shape) :])
-    return values

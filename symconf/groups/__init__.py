@@ -1,15 +1,16 @@
 """Index sets, group actions and their orbits. This layer knows nothing of data."""
 
 from symconf.groups._action import GroupAction
-from symconf.groups._align import align
-from symconf.groups._automorphisms import automorphisms
+from symconf.groups._align import align, as_rows
+from symconf.groups._automorphisms.find import automorphisms
 from symconf.groups._build import from_cycles, from_sympy, generated_on, read_point
 from symconf.groups._element import Element
 from symconf.groups._orbitals import exchange_family, orbital_graph, transposed_orbital
 from symconf.groups._points import Points
-from symconf.groups._products import alternating, direct_product, grid, wreath_product
+from symconf.groups._products import direct_product, grid
 from symconf.groups._shifts import cyclic, dihedral, torus
-from symconf.groups._symmetric import symmetric, symmetric_product
+from symconf.groups._symmetric import alternating, symmetric, symmetric_product
+from symconf.groups._wreath import wreath_product
 
 __all__ = [
     "Element",
@@ -17,6 +18,7 @@ __all__ = [
     "Points",
     "align",
     "alternating",
+    "as_rows",
     "automorphisms",
     "cyclic",
     "dihedral",

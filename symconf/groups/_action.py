@@ -7,6 +7,7 @@ is here too, since every action makes one and it is an action itself.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -14,9 +15,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symconf.errors import InputError, LimitError
+from symconf.groups._blocks import solve
+from symconf.groups._chain import Solved
 from symconf.groups._components import merge_orbits
 from symconf.groups._element import Element, read_images
-from symconf.groups._points import Labels, Orbit, Points, as_points
+from symconf.groups._points import MAX_LISTED, Labels, Orbit, Points, as_points
 from symconf.groups._tuples import Arrangements, Cells, Composite, Subsets
 from symconf.utils import Ints, Keys, RandomState, check_count, mix_keys, seed_from
 
@@ -24,7 +27,6 @@ if TYPE_CHECKING:
     from sympy.combinatorics import PermutationGroup
 
 MAX_ELEMENTS = 1_000_000
-MAX_CHAIN_DEGREE = 5_000
 _MAX_ORBITAL_WORK = 20_000_000  # pairs of points x generators; about a second
 
 
@@ -182,7 +184,18 @@ class GroupAction:
 
     def order(self) -> int:
         """The number of distinct permutations of the points in the group."""
-        return int(self._chain.order())
+        return self._solved.order()
+
+    def order_exceeds(self, limit: int) -> bool:
+        """Whether `order` is above a limit, without writing out an order of millions of digits.
+
+        Args:
+            limit: The number to compare it with.
+
+        Returns:
+            True if the group has more elements than that.
+        """
+        return self._log_order() > math.log(max(limit, 1)) + 1 or self.order() > limit
 
     def __contains__(self, permutation: Any) -> bool:
         return self._has(read_images(self.points, permutation, "the permutation"))
@@ -207,7 +220,7 @@ class GroupAction:
         Returns:
             An iterator over them.
         """
-        if self.order() > limit:
+        if self.order_exceeds(limit):
             raise LimitError(
                 f"the group has more than {limit:,} elements, too many to list; "
                 "raise the limit, or draw some with random_element()"
@@ -296,6 +309,9 @@ class GroupAction:
     def _element(self, word: Ints) -> Element:
         return Element(self.points, word)
 
+    def _inverse(self, word: Ints) -> Element:
+        return self._element(np.argsort(word))
+
     def _generators(self) -> list[Ints]:
         return self._given
 
@@ -333,32 +349,43 @@ class GroupAction:
         return np.flatnonzero(self.orbit_ids() == first)
 
     @cached_property
-    def _chain(self) -> Any:
-        if len(self.points) > MAX_CHAIN_DEGREE:
-            raise LimitError(
-                f"order, membership and stabilisers from generators are limited to "
-                f"{MAX_CHAIN_DEGREE:,} points, not {len(self.points):,}; orbits need none of "
-                "them, and the named groups of symconf.groups know theirs at any size"
-            )
-        return self.to_sympy()
+    def _solved(self) -> Solved:
+        return solve([g.images for g in self.generators], self.orbit_ids())
+
+    def _log_order(self) -> float:
+        return self._solved.log_order()
 
     def _has(self, images: Ints) -> bool:
-        from sympy.combinatorics import Permutation
-
-        return bool(self._chain.contains(Permutation(images.tolist())))
+        return self._solved.has(images)
 
     def _draw(self, rng: np.random.Generator) -> Ints:
-        word = self.points.positions()
-        for transversal in self._chain.basic_transversals:
-            coset = sorted(transversal)[rng.integers(len(transversal))]
-            word = word[transversal[coset].array_form]
-        return word
+        return self._solved.draw(rng)
 
     def _enumerate(self) -> Iterator[Ints]:
-        return map(np.array, self._chain.generate(af=True))
+        return self._solved.elements()
 
     def _stabilizer(self, position: int) -> GroupAction:
-        return GroupAction(self.points, self._chain.pointwise_stabilizer([position]).generators)
+        return self._keeping(np.array([position]))
+
+    def _keeping(self, kept: Ints) -> GroupAction:
+        """The subgroup that maps these distinct positions onto themselves."""
+        if all(np.isin(g.images_at(kept), kept).all() for g in self.generators):
+            return self
+        solved = self._solved.keeping(kept)
+        subgroup = GroupAction(self.points, [Element(self.points, g) for g in solved.generators()])
+        subgroup._solved = solved
+        return subgroup
+
+    def _knows_least(self, k: int) -> bool:
+        """Whether `_least` can take tuples of this length."""
+        return k == 1 or len(self.points) ** k <= MAX_LISTED
+
+    def _least(self, members: Ints) -> Ints:
+        """Each tuple's first image in lexicographic order; there is one row for each place."""
+        if len(members) == 1:
+            return self._ids(members[0])[None]
+        cells = Cells([self.points] * len(members))
+        return cells.members(Induced(self, cells, "tuples")._ids(cells.locate(members)))
 
     def _carry(self, start: int, end: int) -> Ints:
         from scipy.sparse.csgraph import breadth_first_order
@@ -383,17 +410,8 @@ class GroupAction:
     def _restrict(self, kept: Ints, labels: Points) -> GroupAction:
         slot = np.full(len(self.points), -1)
         slot[kept] = np.arange(len(kept))
-        images = [g.images for g in self.generators]
-        if any((slot[each[kept]] < 0).any() for each in images):
-            if self.order() > MAX_ELEMENTS:
-                raise LimitError(
-                    f"the group moves these points out of their set and has more than "
-                    f"{MAX_ELEMENTS:,} elements to search; restrict to whole orbits, or name the "
-                    "permutations that keep the set with symconf.groups.generated_on()"
-                )
-            keeping = self._chain.subgroup_search(lambda g: (slot[_form(g)[kept]] >= 0).all())
-            images = [_form(g) for g in keeping.generators]
-        return GroupAction(labels, [Element(labels, slot[each[kept]]) for each in images])
+        images = (g.images_at(kept) for g in self._keeping(kept).generators)
+        return GroupAction(labels, [Element(labels, slot[each]) for each in images])
 
 
 class Induced(GroupAction):
@@ -408,6 +426,9 @@ class Induced(GroupAction):
     def order(self) -> int:
         # The only action here that is not faithful is the one on the single subset of everything.
         return self._base.order() if len(self.points) > 1 else 1
+
+    def _log_order(self) -> float:
+        return self._base._log_order() if len(self.points) > 1 else 0.0
 
     def relations(self, first: Ints, second: Ints) -> Keys:
         members = np.vstack([self.points.members(first), self.points.members(second)])
@@ -426,7 +447,7 @@ class Induced(GroupAction):
 
     def _element(self, word: Ints) -> Element:
         base = self._base._element(word)
-        return Element(self.points, partial(self._lift, base), base)
+        return Element(self.points, partial(self._lift, base), base, partial(self._inverse, word))
 
     def _generators(self) -> list[Ints]:
         return self._base._generators()
@@ -444,14 +465,13 @@ class Induced(GroupAction):
     def _ordered(self) -> bool:
         return not isinstance(self.points, Subsets)
 
+    def _members_of(self, position: int) -> Ints:
+        return self.points.members(np.array([position]))[:, 0]
+
     def _stabilizer(self, position: int) -> GroupAction:
+        base, members = self._base, self._members_of(position)
         if not self._ordered:
-            return super()._stabilizer(position)
-        base = self._base
-        for member in self.points.members(np.array([position]))[:, 0]:
-            base = base._stabilizer(int(member))
+            return base._keeping(np.unique(members))._induce(self.points, "subsets")
+        for member in members.tolist():
+            base = base._stabilizer(member)
         return base._induce(self.points, "tuples")
-
-
-def _form(permutation: Any) -> Ints:
-    return np.array(permutation.array_form)

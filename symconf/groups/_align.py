@@ -8,6 +8,7 @@ import numpy as np
 
 from symconf.errors import InputError
 from symconf.groups._points import Count, Points, flattened, nested_like
+from symconf.groups._tuples import Cells
 from symconf.utils import Ints
 
 
@@ -61,6 +62,43 @@ def align(points: Points, values: Any, name: str = "values") -> Any:
         f"the index of {name} names some of the points, but not {lacking!r}; index it by the "
         "points, or pass an array in the order of action.points"
     )
+
+
+def as_rows(points: Points, values: Any) -> Any:
+    """Values with one entry or row for each point, from values in the shape of the points' grid.
+
+    Args:
+        points: An action's ``points``. They form a grid if they are all the tuples of some sets, as
+            for a torus, a `grid` or a wreath product.
+        values: An array, nested lists or a frame whose first axes are that grid's.
+
+    Returns:
+        An array with those axes made one. Anything else comes back as the very same object.
+
+    >>> import symconf as sc
+    >>> as_rows(sc.groups.torus((2, 2)).points, [[1, 2], [3, 4]]).tolist()
+    [1, 2, 3, 4]
+    """
+    if not isinstance(points, Cells) or len(points.shape) < 2 or not hasattr(values, "__len__"):
+        return values
+    if getattr(values, "ndim", 2) < 2 or len(values) != points.shape[0]:
+        return values
+    aligned = align_axes(points, values)
+    try:
+        array = np.asanyarray(aligned)
+    except ValueError:  # it is ragged
+        return values
+    if array.shape[: len(points.shape)] != points.shape:
+        return values
+    return array.reshape(len(points), *array.shape[len(points.shape) :])
+
+
+def align_axes(points: Cells, values: Any) -> Any:
+    """A frame in the shape of a grid, with each axis aligned; anything else as it is."""
+    if not hasattr(values, "iloc") or values.shape != points.shape:
+        return values
+    rows, columns = points.places
+    return align(columns, align(rows, values).T).T
 
 
 def _positions(points: Points, labels: list[Any]) -> Ints:

@@ -7,12 +7,12 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symconf.errors import InputError
-from symconf.groups._align import align
-from symconf.groups._points import Count, Points
-from symconf.utils import Ints
+from symconf.groups._align import align, align_axes, as_rows
+from symconf.groups._points import Count, Points, check_listable
+from symconf.groups._tuples import Cells
+from symconf.utils import Ints, progress
 
 
 class Element:
@@ -27,12 +27,21 @@ class Element:
     >>> turn = sc.groups.cyclic("abc").generators[0]
     >>> turn("a"), turn.move([10, 20, 30]).tolist(), turn
     ('b', [30, 10, 20], ('a' 'b' 'c'))
+    >>> turn * turn == turn.inverse()
+    True
     """
 
     def __init__(
-        self, points: Points, images: Ints | Callable[[Ints], Ints], base: Element | None = None
+        self,
+        points: Points,
+        images: Ints | Callable[[Ints], Ints],
+        base: Element | None = None,
+        _invert: Callable[[], Element] | None = None,
     ) -> None:
-        self.points, self._images, self.base = points, images, base
+        self.points = points
+        self.base = base
+        self._images = images
+        self._invert = _invert
 
     def images_at(self, positions: Ints) -> Ints:
         """`images` for some positions only, without listing the points."""
@@ -48,21 +57,41 @@ class Element:
     def __call__(self, point: Any) -> Any:
         return self.points[int(self.images_at(np.array([self.points.index(point)]))[0])]
 
-    def move(self, values: Any) -> NDArray[Any]:
+    def move(self, values: Any) -> Any:
         """Carry values that align with the points: what stood at x then stands at g(x).
 
         Args:
-            values: One value, or one row, for each point.
+            values: One value, or one row, for each point; or an array in the shape of their grid.
 
         Returns:
-            A new array of the moved values.
+            The moved values, in the same shape. A pandas or polars frame or Series stays one, in
+            the order of the points and with an index that stays in place. Anything else becomes an
+            array.
         """
-        values = np.asarray(
-            values if isinstance(self.points, Count) else align(self.points, values)
+        before = np.argsort(self.images)
+        if hasattr(values, "iloc") or type(values).__module__.startswith("polars"):
+            values = values if isinstance(self.points, Count) else align(self.points, values)
+            if len(values) == len(before) and hasattr(values, "iloc"):
+                return values.iloc[before].set_axis(values.index)
+            if len(values) == len(before):
+                return values[before]
+            if hasattr(values, "columns") and isinstance(self.points, Cells):
+                values = align_axes(self.points, values)
+        array = values if np.ma.isMA(values) else np.asarray(values)
+        rows = as_rows(self.points, array)
+        if rows.shape[:1] != before.shape:
+            raise InputError(f"values of shape {array.shape} do not fit {len(self.points)} points")
+        moved = rows[before].reshape(array.shape)
+        return (
+            type(values)(moved, values.index, values.columns) if hasattr(values, "iloc") else moved
         )
-        if values.shape[:1] != (len(self.points),):
-            raise InputError(f"values of shape {values.shape} do not fit {len(self.points)} points")
-        return np.asarray(values[np.argsort(self.images)])
+
+    def inverse(self) -> Element:
+        """The element that undoes this one: ``g.inverse()(g(x)) == x``."""
+        if self._invert is not None:
+            return self._invert()
+        base = None if self.base is None else self.base.inverse()
+        return Element(self.points, np.argsort(self.images), base)
 
     def __mul__(self, other: Element) -> Element:
         """The element that applies ``other`` first: ``(g * h)(x) == g(h(x))``."""
@@ -72,7 +101,8 @@ class Element:
             raise InputError("only elements on the same points can be multiplied")
         if self.base is None or other.base is None:
             return Element(self.points, self.images[other.images])
-        return Element(self.points, partial(_composed, self, other), self.base * other.base)
+        images, invert = partial(_composed, self, other), partial(_inverted, self, other)
+        return Element(self.points, images, self.base * other.base, invert)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Element):
@@ -103,8 +133,13 @@ def _composed(second: Element, first: Element, positions: Ints) -> Ints:
     return second.images_at(first.images_at(positions))
 
 
+def _inverted(second: Element, first: Element) -> Element:
+    return first.inverse() * second.inverse()
+
+
 def read_images(points: Points, permutation: Any, name: str) -> Ints:
     """The image positions of a permutation in any accepted form, checked to be a bijection."""
+    check_listable(len(points))
     try:
         images = _read(points, permutation)
     except InputError as error:
@@ -136,7 +171,9 @@ def _read(points: Points, permutation: Any) -> Ints:
         images[points.positions(list(permutation))] = points.positions(list(permutation.values()))
         return images
     if callable(permutation):
-        return points.positions([_apply(permutation, point) for point in points])
+        return points.positions(
+            [_apply(permutation, point) for point in progress(points, "generator")]
+        )
     if isinstance(permutation, Iterable) and not isinstance(permutation, Set):
         return points.positions(permutation)
     raise InputError(

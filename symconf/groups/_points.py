@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set, Sized
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -16,6 +16,15 @@ from symconf.errors import InputError, LimitError
 from symconf.utils import Ints, check_count
 
 MAX_LISTED = 20_000_000
+
+
+def check_listable(size: int) -> None:
+    """Refuse work that needs an entry for each of too many points."""
+    if size > MAX_LISTED:
+        raise LimitError(
+            f"this would list {size:,} points, past the limit of {MAX_LISTED:,}; ask a named group "
+            "about chosen points with orbit_ids(), or use a smaller action"
+        )
 
 
 class Points(Sequence[Any]):
@@ -62,11 +71,7 @@ class Points(Sequence[Any]):
             return self._from_columns([np.asarray(table[name]) for name in table.columns])
         if labels is not None:
             return np.fromiter(map(self.index, labels), dtype=np.int64)
-        if len(self) > MAX_LISTED:
-            raise LimitError(
-                f"this would list {len(self):,} points, past the limit of {MAX_LISTED:,}; "
-                "ask about chosen points with orbit_ids(), or use a smaller action"
-            )
+        check_listable(len(self))
         return np.arange(len(self))
 
     def take(self, positions: Ints) -> list[Any]:
@@ -242,6 +247,8 @@ def as_points(points: int | Iterable[Any]) -> Points:
             raise InputError("these points have no order; pass them as a list") from None
     if not isinstance(points, Iterable):
         return Count(check_count(points, "the number of points", 1))
+    if isinstance(points, Sized):
+        check_listable(len(points))
     labels = Labels(points.tolist() if isinstance(points, np.ndarray) else points)
     if not labels:
         raise InputError("an action needs at least one point")

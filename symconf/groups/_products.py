@@ -1,9 +1,10 @@
-"""Groups built from others: direct and wreath products, grids, and the alternating group."""
+"""Direct products, acting side by side or on a grid."""
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,27 +13,28 @@ import numpy as np
 from symconf.errors import InputError
 from symconf.groups._action import GroupAction
 from symconf.groups._element import Element
-from symconf.groups._points import Count, Labels, Points, as_points
-from symconf.groups._tuples import Cells
+from symconf.groups._points import Count, Labels, Points
+from symconf.groups._structured import Structured, check_orbits, least_where, orbit_sizes
+from symconf.groups._tuples import Cells, Tagged
 from symconf.utils import Ints, Keys, mix_keys
 
 
-def _check(actions: Iterable[Any]) -> list[GroupAction]:
+def check_factors(actions: Iterable[Any]) -> list[GroupAction]:
     factors = list(actions)
     if not factors or not all(isinstance(factor, GroupAction) for factor in factors):
         raise InputError(f"a product takes one or more GroupActions, not {factors!r}")
     return factors
 
 
-def _drawn(action: GroupAction, rng: np.random.Generator) -> Ints:
+def drawn(action: GroupAction, rng: np.random.Generator) -> Ints:
     return action._element(action._draw(rng)).images
 
 
-def _carried(action: GroupAction, start: Any, end: Any) -> Ints:
+def carried(action: GroupAction, start: Any, end: Any) -> Ints:
     return action._element(action._carry(int(start), int(end))).images
 
 
-class Direct(GroupAction):
+class Direct(Structured):
     """Each factor moves its own run of the points."""
 
     def __init__(self, factors: list[GroupAction], points: Points) -> None:
@@ -51,6 +53,42 @@ class Direct(GroupAction):
             keys[inside] = mix_keys(keys[inside], related)
         return keys
 
+    def _log_order(self) -> float:
+        return sum(factor._log_order() for factor in self._factors)
+
+    def _owners(self, positions: Ints) -> Ints:
+        return np.asarray(np.searchsorted(self._starts, positions, side="right") - 1)
+
+    def _ids(self, positions: Ints) -> Ints:
+        return self._least(positions[None]).ravel()
+
+    def _knows_least(self, k: int) -> bool:
+        return all(factor._knows_least(k) for factor in self._factors)
+
+    def _least(self, members: Ints) -> Ints:
+        owners = self._owners(members)
+        local = members - self._starts[owners]
+        for k in np.unique(owners):
+            local = least_where(self._factors[k], local, owners == k)
+        return np.asarray(local + self._starts[owners])
+
+    def _count_orbits(self) -> Mapping[int, int]:
+        return {
+            start + first: size
+            for start, factor in zip(self._starts.tolist(), self._factors, strict=False)
+            for first, size in orbit_sizes(factor).items()
+        }
+
+    def _stabilizer(self, position: int) -> GroupAction:
+        k, factors = int(self._owners(np.array(position))), self._factors.copy()
+        factors[k] = factors[k]._stabilizer(position - int(self._starts[k]))
+        return Direct(factors, self.points)
+
+    def _carry(self, start: int, end: int) -> Ints:
+        k = int(self._owners(np.array(start)))
+        offset = self._starts[k]
+        return self._join({k: carried(self._factors[k], start - offset, end - offset)})
+
     def _parts(self, word: Ints) -> list[Ints]:
         return [word[a:b] - a for a, b in zip(self._starts[:-1], self._starts[1:], strict=True)]
 
@@ -66,7 +104,7 @@ class Direct(GroupAction):
         ]
 
     def _draw(self, rng: np.random.Generator) -> Ints:
-        return self._join({k: _drawn(factor, rng) for k, factor in enumerate(self._factors)})
+        return self._join({k: drawn(factor, rng) for k, factor in enumerate(self._factors)})
 
     def _enumerate(self) -> Iterator[Ints]:
         def extend(parts: dict[int, Ints]) -> Iterator[Ints]:
@@ -86,19 +124,21 @@ class Direct(GroupAction):
         )
 
 
-class Grid(GroupAction):
+class Grid(Structured):
     """Each factor moves one coordinate. Its words are those of the direct product."""
 
     points: Cells
 
     def __init__(self, factors: list[GroupAction]) -> None:
         self.points, self._factors = Cells([factor.points for factor in factors]), factors
-        axes = Labels((k, point) for k, factor in enumerate(factors) for point in factor.points)
-        self._base = Direct(factors, axes)
+        self._base = Direct(factors, Tagged(Count(len(factors)), self.points.places))
         self._name = f"{self._base._name}, acting on a grid"
 
     def order(self) -> int:
         return self._base.order()
+
+    def _log_order(self) -> float:
+        return self._base._log_order()
 
     def relations(self, first: Ints, second: Ints) -> Keys:
         keys = np.zeros(len(first), dtype=np.uint64)
@@ -115,7 +155,31 @@ class Grid(GroupAction):
 
     def _element(self, word: Ints) -> Element:
         lift = partial(self._lift, self._base._parts(word))
-        return Element(self.points, lift, self._base._element(word))
+        return Element(self.points, lift, self._base._element(word), partial(self._inverse, word))
+
+    def _identity(self) -> Ints:
+        return self._base._identity()
+
+    def _has(self, images: Ints) -> bool:
+        cells = self.points.members(images).reshape(len(self._factors), *self.points.shape)
+        lines = [np.moveaxis(c, k, 0).reshape(c.shape[k], -1) for k, c in enumerate(cells)]
+        if any((line != line[:, :1]).any() for line in lines):
+            return False
+        return all(f._has(line[:, 0]) for f, line in zip(self._factors, lines, strict=True))
+
+    def _knows_least(self, k: int) -> bool:
+        return self._base._knows_least(k)
+
+    def _least(self, members: Ints) -> Ints:
+        axes = zip(self._factors, self.points.members(members), strict=True)
+        return self.points.locate(np.array([factor._least(axis) for factor, axis in axes]))
+
+    def _count_orbits(self) -> Mapping[int, int]:
+        sizes = [orbit_sizes(factor) for factor in self._factors]
+        check_orbits(math.prod(map(len, sizes)))
+        firsts = self.points.locate(np.array(list(itertools.product(*sizes))).T).tolist()
+        products = map(math.prod, itertools.product(*(each.values() for each in sizes)))
+        return dict(zip(firsts, products, strict=True))
 
     def _generators(self) -> list[Ints]:
         return self._base._generators()
@@ -127,7 +191,7 @@ class Grid(GroupAction):
         return self._base._enumerate()
 
     def _ids(self, positions: Ints) -> Ints:
-        return self._lift([factor.orbit_ids() for factor in self._factors], positions)
+        return self._least(positions[None]).ravel()
 
     def _outsider(self) -> int | None:
         outsiders = np.array([[factor._outsider() or 0] for factor in self._factors])
@@ -139,99 +203,7 @@ class Grid(GroupAction):
 
     def _carry(self, start: int, end: int) -> Ints:
         ends = zip(self._factors, self.points.members(np.array([start, end])), strict=True)
-        return self._base._join({k: _carried(f, *pair) for k, (f, pair) in enumerate(ends)})
-
-
-class Wreath(GroupAction):
-    """One group moves the clusters, and a copy of another moves the members of each."""
-
-    def __init__(self, within: GroupAction, between: GroupAction) -> None:
-        self.points, self._within, self._between = (
-            Cells([between.points, within.points]),
-            within,
-            between,
-        )
-        self._shape = len(between.points), len(within.points)
-        self._name = f"({within._name}) wr ({between._name})"
-
-    def order(self) -> int:
-        return int(self._within.order() ** self._shape[0] * self._between.order())
-
-    def relations(self, first: Ints, second: Ints) -> Keys:
-        cluster, member = np.divmod(first, self._shape[1])
-        other_cluster, other_member = np.divmod(second, self._shape[1])
-        together = self._within.relations(member, other_member)
-        apart = mix_keys(self._within._ids(member), self._within._ids(other_member))
-        members = np.where(cluster == other_cluster, together, apart)
-        return mix_keys(self._between.relations(cluster, other_cluster), members)
-
-    def _ids(self, positions: Ints) -> Ints:
-        cluster, member = np.divmod(positions, self._shape[1])
-        return np.asarray(self._between._ids(cluster) * self._shape[1] + self._within._ids(member))
-
-    def _word(self, clusters: Ints, members: Any) -> Ints:
-        return np.asarray(clusters[:, None] * self._shape[1] + members).ravel()
-
-    def _generators(self) -> list[Ints]:
-        clusters, members = map(np.arange, self._shape)
-        words = [self._word(g.images, members) for g in self._between.generators]
-        for cluster in np.unique(self._between.orbit_ids()):
-            own = clusters[:, None] == cluster
-            words += [
-                self._word(clusters, np.where(own, g.images, members))
-                for g in self._within.generators
-            ]
-        return words
-
-    def _draw(self, rng: np.random.Generator) -> Ints:
-        members = [_drawn(self._within, rng) for _ in range(self._shape[0])]
-        return self._word(_drawn(self._between, rng), np.array(members))
-
-    def _has(self, images: Ints) -> bool:
-        clusters, members = np.divmod(images.reshape(self._shape), self._shape[1])
-        whole = bool((clusters == clusters[:, :1]).all())
-        return whole and self._between._has(clusters[:, 0]) and all(map(self._within._has, members))
-
-
-class Alternating(GroupAction):
-    def __init__(self, points: Points) -> None:
-        self.points, self._name = points, f"A_{len(points)}"
-
-    def order(self) -> int:
-        return max(1, math.factorial(len(self.points)) // 2)
-
-    def _generators(self) -> list[Ints]:
-        n = len(self.points)
-        if n < 3:
-            return []
-        three, long, first = np.arange(n), np.arange(n), 1 - n % 2
-        three[:3], long[first:] = (1, 2, 0), np.roll(long[first:], -1)
-        return [three, long]
-
-    def _has(self, images: Ints) -> bool:
-        cycles = np.unique(GroupAction(len(images), [images]).orbit_ids())
-        return (len(images) - len(cycles)) % 2 == 0
-
-    def _draw(self, rng: np.random.Generator) -> Ints:
-        word = rng.permutation(len(self.points))
-        if not self._has(word):
-            word[[0, 1]] = word[[1, 0]]
-        return word
-
-
-def alternating(points: int | Iterable[Any]) -> GroupAction:
-    """The even permutations of the points.
-
-    Args:
-        points: A count, or any distinct labels.
-
-    Returns:
-        The action.
-
-    >>> alternating(5).order()
-    60
-    """
-    return Alternating(as_points(points))
+        return self._base._join({k: carried(f, *pair) for k, (f, pair) in enumerate(ends)})
 
 
 def direct_product(*factors: GroupAction) -> GroupAction:
@@ -249,7 +221,7 @@ def direct_product(*factors: GroupAction) -> GroupAction:
     >>> direct_product(sc.groups.cyclic(3), sc.groups.symmetric(2)).orbits()
     [[0, 1, 2], [3, 4]]
     """
-    actions = _check(factors)
+    actions = check_factors(factors)
     if all(isinstance(action.points, Count) for action in actions):
         return Direct(actions, Count(sum(len(action.points) for action in actions)))
     tagged = [(k, point) for k, action in enumerate(actions) for point in action.points]
@@ -270,24 +242,4 @@ def grid(*factors: GroupAction) -> GroupAction:
     >>> grid(sc.groups.symmetric(2), sc.GroupAction("xy")).orbits()
     [[(0, 'x'), (1, 'x')], [(0, 'y'), (1, 'y')]]
     """
-    return Grid(_check(factors))
-
-
-def wreath_product(within: GroupAction, between: GroupAction) -> GroupAction:
-    """Clustered data: ``between`` moves whole clusters, ``within`` the members of each on its own.
-
-    Points are (cluster, member).
-
-    Args:
-        within: The action on the members of one cluster.
-        between: The action on the clusters.
-
-    Returns:
-        The action.
-
-    >>> import symconf as sc
-    >>> classes = wreath_product(sc.groups.symmetric(3), sc.groups.symmetric(2))
-    >>> classes.order(), [len(suborbit) for suborbit in classes.suborbits((0, 0))]
-    (72, [1, 2, 3])
-    """
-    return Wreath(*_check([within, between]))
+    return Grid(check_factors(factors))

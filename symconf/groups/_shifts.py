@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ import numpy as np
 from symconf.errors import InputError
 from symconf.groups._action import GroupAction
 from symconf.groups._element import Element
-from symconf.groups._points import Count, Points, as_points
+from symconf.groups._points import Count, Points, as_points, check_listable
+from symconf.groups._structured import earlier
 from symconf.groups._tuples import Cells
 from symconf.utils import Ints, Keys, check_count
 
@@ -29,6 +31,20 @@ class Shifts(GroupAction):
     def order(self) -> int:
         return len(self.points) * math.prod(map(len, self._signs))
 
+    def _log_order(self) -> float:
+        return math.log(self.order())
+
+    def _knows_least(self, k: int) -> bool:
+        return True
+
+    def _least(self, members: Ints) -> Ints:
+        axes = []
+        for at, size, signs in zip(
+            np.unravel_index(members, self._shape), self._shape, self._signs, strict=True
+        ):
+            axes.append(reduce(earlier, (sign * (at - at[0]) % size for sign in signs)))
+        return np.asarray(np.ravel_multi_index(tuple(axes), self._shape))
+
     def relations(self, first: Ints, second: Ints) -> Keys:
         starts, ends = np.unravel_index(first, self._shape), np.unravel_index(second, self._shape)
         steps = []
@@ -40,6 +56,7 @@ class Shifts(GroupAction):
         return np.array(np.unravel_index(position, self._shape))
 
     def _word(self, shift: Any, sign: Any = 1) -> Ints:
+        check_listable(len(self.points))
         axes = np.indices(self._shape).reshape(len(self._shape), -1).T * sign + shift
         return np.asarray(np.ravel_multi_index(tuple(axes.T), self._shape, mode="wrap"))
 

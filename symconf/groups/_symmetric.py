@@ -1,11 +1,10 @@
-"""Products of symmetric groups, and their induced actions, in closed form."""
+"""Symmetric and alternating groups within blocks, and their induced actions, in closed form."""
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +12,10 @@ import numpy as np
 
 from symconf.errors import InputError, LimitError
 from symconf.groups._action import GroupAction, Induced
-from symconf.groups._align import align
-from symconf.groups._points import MAX_LISTED, Points, as_points
+from symconf.groups._align import align, as_rows
+from symconf.groups._blocks import Blocks
+from symconf.groups._points import MAX_LISTED, Points, as_points, check_listable
+from symconf.groups._structured import Structured
 from symconf.groups._tuples import Composite
 from symconf.utils import Ints, Keys, check_count
 
@@ -24,86 +25,50 @@ _NAMED_BLOCKS = 6
 class SymmetricProduct(GroupAction):
     """All permutations that keep every point in its block."""
 
-    def __init__(self, points: Points, blocks: Ints) -> None:
-        self.points = points
-        if (blocks == blocks[0]).all():
-            self._block, self._sizes = (
-                np.zeros(len(blocks), dtype=np.int64),
-                np.array([len(blocks)]),
-            )
-        else:
-            _, self._block, self._sizes = np.unique(blocks, return_inverse=True, return_counts=True)
-        self._starts = np.cumsum(self._sizes) - self._sizes
-        self._name = " x ".join(f"S_{size}" for size in self._sizes[:_NAMED_BLOCKS])
-        if len(self._sizes) > _NAMED_BLOCKS:
-            self._name += " x ..."
+    _solved: Blocks
 
-    @cached_property
-    def _by_block(self) -> Ints:
-        return np.argsort(self._block, kind="stable")
+    def __init__(self, points: Points, blocks: Blocks) -> None:
+        self.points = points
+        self._solved = blocks
+        self._name = " x ".join(f"S_{size}" for size in blocks.sizes[:_NAMED_BLOCKS])
+        if len(blocks.sizes) > _NAMED_BLOCKS:
+            self._name += " x ..."
 
     @property
     def exchangeable_within_orbits(self) -> bool:
         return True
 
-    def order(self) -> int:
-        return math.prod(map(math.factorial, self._sizes.tolist()))
-
     def relations(self, first: Ints, second: Ints) -> Keys:
-        blocks = self._block[first] * len(self._sizes) + self._block[second]
+        block, count = self._solved.block, len(self._solved.sizes)
+        blocks = block[first] * count + block[second]
         return np.asarray(2 * blocks + (first == second), dtype=np.uint64)
 
-    def _parts(self) -> list[Ints]:
-        return np.split(self._by_block, self._starts[1:])
-
-    def _nth(self, block: Ints, rank: Any) -> Ints:
-        """The position of the point with a given rank in each block."""
-        return np.asarray(self._by_block[self._starts[block] + rank])
-
-    def _word(self, moved: Any, images: Any) -> Ints:
-        word = self._identity()
-        word[moved] = images
-        return word
-
     def _generators(self) -> list[Ints]:
-        parts = self._parts()
-        cycles = [part[:2] for part in parts if len(part) > 1] + [p for p in parts if len(p) > 2]
-        return [self._word(cycle, np.roll(cycle, -1)) for cycle in cycles]
+        check_listable(len(self.points))
+        return self._solved.generators()
 
     def _ids(self, positions: Ints) -> Ints:
-        if len(self._sizes) == 1:
+        if len(self._solved.sizes) == 1:
             return np.zeros(len(positions), dtype=np.int64)
-        return self._nth(self._block[positions], 0)
+        return self._solved.nth(self._solved.block[positions], 0)
 
-    def _has(self, images: Ints) -> bool:
-        return np.array_equal(self._block[images], self._block)
+    def _knows_least(self, k: int) -> bool:
+        return True
 
-    def _draw(self, rng: np.random.Generator) -> Ints:
-        shuffled = np.lexsort((rng.permutation(len(self.points)), self._block))
-        return self._word(self._by_block, shuffled)
+    def _least(self, members: Ints) -> Ints:
+        return self._solved.least(members)
 
-    def _enumerate(self) -> Iterator[Ints]:
-        for parts in itertools.product(*map(itertools.permutations, self._parts())):
-            yield self._word(self._by_block, np.concatenate(parts))
-
-    def _split_off(self, groups: Iterable[Any]) -> SymmetricProduct:
-        """The subgroup that also maps each of these sets of positions onto itself."""
-        blocks = self._block.copy()
-        for group in groups:
-            blocks[group] = self._block[group] + blocks.max() + 1
-        return SymmetricProduct(self.points, blocks)
-
-    def _stabilizer(self, position: int) -> GroupAction:
-        return self._split_off([position])
+    def _keeping(self, kept: Ints) -> GroupAction:
+        return SymmetricProduct(self.points, self._solved.keeping(kept))
 
     def _carry(self, start: int, end: int) -> Ints:
-        return self._word([start, end], [end, start])
+        return self._solved.word(np.array([start, end]), np.array([end, start]))
 
     def _induce(self, points: Composite, noun: str) -> GroupAction:
         return SymmetricInduced(self, points, noun)
 
     def _restrict(self, kept: Ints, labels: Points) -> GroupAction:
-        return SymmetricProduct(labels, self._block[kept])
+        return SymmetricProduct(labels, Blocks(self._solved.block[kept]))
 
 
 class SymmetricInduced(Induced):
@@ -111,37 +76,30 @@ class SymmetricInduced(Induced):
 
     _base: SymmetricProduct
 
-    def _canonical(self, members: Ints) -> Ints:
-        """Send the j-th distinct member that lies in a block to that block's j-th point."""
-        block = self._base._block[members]
-        rank = np.zeros_like(members)
-        for place in range(1, len(members)):
-            earlier = block[:place] == block[place]
-            rank[place] = ((rank[:place] + 1) * earlier).max(axis=0)
-            for before in range(place):
-                np.copyto(rank[place], rank[before], where=members[before] == members[place])
-        return self._base._nth(block, rank)
+    @property
+    def _blocks(self) -> Blocks:
+        return self._base._solved
 
     def _ids(self, positions: Ints) -> Ints:
-        if len(self._base._sizes) == 1 and self.is_transitive():
+        if len(self._blocks.sizes) == 1 and self.is_transitive():
             return np.zeros(len(positions), dtype=np.int64)
-        return self.points.locate(self._canonical(self.points.members(positions)))
+        return self.points.locate(self._blocks.least(self.points.members(positions)))
 
     @cached_property
     def _firsts(self) -> Ints:
         """Each orbit's first tuple uses only the first k points of each block."""
-        base, k = self._base, len(self.points.places)
-        rank = np.arange(len(base.points)) - np.repeat(base._starts, base._sizes)
-        leaders = base._by_block[rank < k]
+        blocks, k = self._blocks, len(self.points.places)
+        rank = np.arange(len(blocks.block)) - np.repeat(blocks.starts, blocks.sizes)
+        leaders = blocks.by_block[rank < k]
         tuples = leaders[None, :]
         for _ in range(k - 1):
             if tuples.size * len(leaders) > MAX_LISTED:
                 raise LimitError("there are too many orbits to list; use orbit_ids() instead")
             count = tuples.shape[1]
             longer = np.vstack([np.repeat(tuples, len(leaders), axis=1), np.tile(leaders, count)])
-            tuples = longer[:, (self._canonical(longer) == longer).all(axis=0)]
+            tuples = longer[:, (blocks.least(longer) == longer).all(axis=0)]
             tuples = tuples if self._ordered else np.unique(np.sort(tuples, axis=0), axis=1)
-        found = self.points.locate(self._canonical(tuples))
+        found = self.points.locate(blocks.least(tuples))
         return np.unique(found[found >= 0])
 
     def _outsider(self) -> int | None:
@@ -150,27 +108,69 @@ class SymmetricInduced(Induced):
     def _orbit_table(self) -> list[tuple[int, Ints | int]]:
         return [(first, self._orbit_members(first)) for first in self._firsts.tolist()]
 
-    def _members_of(self, position: int) -> Ints:
-        return self.points.members(np.array([position]))[:, 0]
-
     def _orbit_members(self, first: int) -> int:
-        taken = Counter(self._base._block[np.unique(self._members_of(first))].tolist())
+        taken = Counter(self._blocks.block[np.unique(self._members_of(first))].tolist())
         choose = math.perm if self._ordered else math.comb
-        return math.prod(choose(int(self._base._sizes[b]), count) for b, count in taken.items())
-
-    def _stabilizer(self, position: int) -> GroupAction:
-        members = self._members_of(position)
-        base = self._base._split_off(members if self._ordered else [members])
-        return SymmetricInduced(base, self.points, "tuples")
+        return math.prod(choose(int(self._blocks.sizes[b]), count) for b, count in taken.items())
 
     def _carry(self, start: int, end: int) -> Ints:
         old, new, word = self._members_of(start), self._members_of(end), self._identity()
         if not self._ordered:
-            old, new = (m[np.argsort(self._base._block[m], kind="stable")] for m in (old, new))
+            old, new = (m[np.argsort(self._blocks.block[m], kind="stable")] for m in (old, new))
         for member, image in zip(old, new, strict=True):
             other = np.flatnonzero(word == image)[0]
             word[[member, other]] = word[[other, member]]
         return word
+
+
+class Alternating(Structured):
+    """The even permutations that keep every point in its block."""
+
+    _solved: Blocks
+
+    def __init__(self, points: Points, blocks: Blocks) -> None:
+        self.points = points
+        self._solved = blocks
+        self._name = f"A_{len(points)}" if len(blocks.sizes) == 1 else f"part of A_{len(points)}"
+
+    def _generators(self) -> list[Ints]:
+        return self._solved.generators()
+
+    def _has_room(self, k: int) -> bool:
+        """Whether two points are always left over from k, whose exchange can mend the parity."""
+        return bool(self._solved.sizes.max() >= k + 2)
+
+    def _ids(self, positions: Ints) -> Ints:
+        return (
+            self._solved.least(positions[None])[0] if self._has_room(1) else super()._ids(positions)
+        )
+
+    def _knows_least(self, k: int) -> bool:
+        return self._has_room(k) or super()._knows_least(k)
+
+    def _least(self, members: Ints) -> Ints:
+        return (
+            self._solved.least(members) if self._has_room(len(members)) else super()._least(members)
+        )
+
+    def _keeping(self, kept: Ints) -> GroupAction:
+        return Alternating(self.points, self._solved.keeping(kept))
+
+
+def alternating(points: int | Iterable[Any]) -> GroupAction:
+    """The even permutations of the points.
+
+    Args:
+        points: A count, or any distinct labels.
+
+    Returns:
+        The action.
+
+    >>> alternating(5).order()
+    60
+    """
+    labels = as_points(points)
+    return Alternating(labels, Blocks(np.zeros(len(labels), dtype=np.int64), even=True))
 
 
 def symmetric(points: int | Iterable[Any], *, blocks: Any = None) -> GroupAction:
@@ -191,18 +191,18 @@ def symmetric(points: int | Iterable[Any], *, blocks: Any = None) -> GroupAction
     """
     labels = as_points(points)
     if blocks is None:
-        return SymmetricProduct(labels, np.zeros(len(labels), dtype=np.int64))
+        return SymmetricProduct(labels, Blocks(np.zeros(len(labels), dtype=np.int64)))
     if isinstance(blocks, Mapping):
         if lacking := [point for point in labels if point not in blocks]:
             raise InputError(f"blocks has no entry for point {lacking[0]!r}")
         blocks = [blocks[point] for point in labels]
-    blocks = align(labels, blocks, "blocks")
+    blocks = align(labels, as_rows(labels, blocks), "blocks")
     if len(blocks) != len(labels):
         raise InputError(f"blocks has {len(blocks)} entries, but there are {len(labels)} points")
     if not (isinstance(blocks, np.ndarray) and blocks.dtype.kind in "iub"):
         codes: dict[Any, int] = {}
         blocks = np.array([codes.setdefault(block, len(codes)) for block in blocks])
-    return SymmetricProduct(labels, blocks)
+    return SymmetricProduct(labels, Blocks(blocks))
 
 
 def symmetric_product(*sizes: int) -> GroupAction:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator, Sequence, Set
 from functools import cached_property
 from typing import Any
 
@@ -98,6 +98,34 @@ class Cells(Composite):
 
     def locate(self, members: Ints) -> Ints:
         return np.asarray(np.ravel_multi_index(tuple(members), self.shape))
+
+
+class Tagged(Points):
+    """Several index sets one after another, each point written as (its set's tag, itself)."""
+
+    def __init__(self, tags: Points, parts: Sequence[Points]) -> None:
+        self._tags = tags
+        self._parts = parts
+        self._starts = np.cumsum([0, *map(len, parts)])
+
+    def __len__(self) -> int:
+        return int(self._starts[-1])
+
+    def members(self, positions: Ints) -> Ints:
+        """Each point's set, and its position in that."""
+        part = np.searchsorted(self._starts, positions, side="right") - 1
+        return np.array([part, positions - self._starts[part]])
+
+    def _label(self, position: int) -> tuple[Any, Any]:
+        part, member = self.members(np.array(position)).tolist()
+        return self._tags[part], self._parts[part][member]
+
+    def _find(self, label: Any) -> int:
+        if not isinstance(label, tuple | list | np.ndarray) or len(label) != 2:
+            return -1
+        part = self._tags._find(label[0])
+        member = -1 if part < 0 else self._parts[part]._find(label[1])
+        return -1 if member < 0 else int(self._starts[part]) + member
 
 
 class Arrangements(Composite):

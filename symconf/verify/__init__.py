@@ -6,6 +6,7 @@ from symconf.verify._equivariance import check_equivariance
 from symconf.verify._exhaustive import check_action
 from symconf.verify._joint import JointLaw
 from symconf.verify._law import Law, as_fraction, exact_law, procedure_law
+from symconf.verify._randomization import RandomizationTest, randomization_test
 from symconf.verify._simulate import Simulation, simulate
 from symconf.verify._verdict import Counterexample, Verdict
 
@@ -14,6 +15,7 @@ __all__ = [
     "Counterexample",
     "JointLaw",
     "Law",
+    "RandomizationTest",
     "RankShift",
     "Simulation",
     "Verdict",
@@ -24,6 +26,7 @@ __all__ = [
     "check_quantile_form",
     "exact_law",
     "procedure_law",
+    "randomization_test",
     "rank_shift",
     "simulate",
 ]

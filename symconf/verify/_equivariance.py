@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,26 +11,25 @@ from typing import Any
 import numpy as np
 
 from symconf.errors import InputError
-from symconf.groups import Element, GroupAction, align
+from symconf.groups import Element, GroupAction, align, as_rows
 from symconf.utils import Bools, RandomState, check_count, progress, seed_from
 from symconf.verify._verdict import Counterexample, Verdict
 
 
-def _move(data: Any, element: Element) -> Any:
+def move_data(data: Any, element: Element) -> Any:
+    """An array or frame, a tuple of these, or anything with a ``relabel`` method, once moved."""
     if hasattr(data, "relabel"):
         return data.relabel(element)
     if isinstance(data, tuple):
-        return tuple(_move(part, element) for part in data)
-    if hasattr(data, "iloc"):
-        data = align(element.points, data, "data")
-        return data.iloc[element.move(np.arange(len(data)))].set_axis(data.index)
-    return element.move(data)
+        return tuple(move_data(part, element) for part in data)
+    return element.move(align(element.points, data, "data"))
 
 
 def _aligned(action: GroupAction, output: Any) -> tuple[Bools, Any]:
     """Which points have a value, and the values, in the order of the points."""
     given = np.ones(len(action.points), dtype=bool)
     if not isinstance(output, Mapping):
+        output = as_rows(action.points, output)
         if np.shape(output)[:1] != given.shape:
             raise InputError(
                 f"the function returned shape {np.shape(output)}; it must give a value for each "
@@ -47,7 +47,7 @@ def check_equivariance(
     function: Callable[[Any], Any],
     data: Any,
     *,
-    relabel: Callable[[Any, Element], Any] = _move,
+    relabel: Callable[[Any, Element], Any] = move_data,
     tolerance: float = 1e-9,
     limit: int = 720,
     random_state: RandomState = 0,
@@ -84,7 +84,7 @@ def check_equivariance(
         output = _aligned(action, function(copy.deepcopy(moved)))
         return _mismatch(action, start, output, element, tolerance)
 
-    exhaustive = action.order() <= check_count(limit, "limit", 1)
+    exhaustive = not action.order_exceeds(check_count(limit, "limit", 1))
     rng = np.random.default_rng(seed_from(random_state))
     elements: Iterable[Element] = (
         action.elements()
@@ -93,7 +93,7 @@ def check_equivariance(
     )
     total = action.order() if exhaustive else limit + len(action.generators)
     # Generators come first: they make the simplest counterexamples.
-    for element in progress([*action.generators, *elements], "relabelling"):
+    for element in progress(itertools.chain(action.generators, elements), "relabelling", total):
         moved = relabel(copy.deepcopy(data), element)
         has_names = hasattr(data, "with_names") and hasattr(moved, "with_names")
         found = fault(moved.with_names(data.node_names) if has_names else moved, element)

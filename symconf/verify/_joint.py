@@ -11,7 +11,7 @@ import numpy as np
 
 from symconf.conformal import Scored
 from symconf.errors import InputError
-from symconf.groups import GroupAction, symmetric
+from symconf.groups import GroupAction, align, as_rows, symmetric
 from symconf.utils import as_floats
 from symconf.verify._law import Law, as_fraction
 from symconf.verify._verdict import Counterexample, Verdict
@@ -38,6 +38,7 @@ class JointLaw:
         for k, outcome in enumerate(outcomes):
             try:
                 probability, scores, sample = outcome
+                scores = align(action.points, as_rows(action.points, scores), "scores")
                 sampled = Scored(action, scores, sample).sample
                 values = as_floats(scores, "scores", allow_nan=True, allow_inf=True).tolist()
                 marks = zip([v if v == v else None for v in values], sampled.tolist(), strict=True)

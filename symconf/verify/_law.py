@@ -128,7 +128,7 @@ def procedure_law(
     >>> procedure_law(sc.groups.symmetric(4), lambda g: sc.pvalue(g.move(y), 0)).excess
     Fraction(0, 1)
     """
-    if action.order() > limit:
+    if action.order_exceeds(limit):
         raise LimitError(
             f"the group has more than {limit:,} elements; raise the limit, or estimate the law "
             "with symconf.verify.simulate()"

@@ -102,7 +102,9 @@ def test_the_pooled_rule_is_caught(monkeypatch):
 def law_of_two_new_nodes(directed):
     pairs = tables(18, directed=directed, density=0.9)[0].drop(columns="w")
     pairs["y"] = sum(2.0 ** pairs[end].str[1:].astype(int) for end in ("source", "target"))
-    whole, model, pvalues = DyadicData.from_frame(pairs, directed=directed), prefit("pair"), []
+    with quiet():
+        whole = DyadicData.from_frame(pairs, directed=directed)
+    model, pvalues = prefit("pair"), []
     for nodes in itertools.combinations(np.flatnonzero(model.fit(without(whole, 0))._folds[0]), 2):
         between = np.isin(whole.points, nodes).all(axis=1)
         if between.any():

@@ -2,16 +2,17 @@
 
 import itertools
 from collections import Counter
+from unittest.mock import patch
 
 import networkx as nx
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sympy.combinatorics import Permutation, PermutationGroup
+from sympy.combinatorics import Permutation
 
 import symconf as sc
 from symconf import groups as G
+from symconf.groups import _structured
 
 SIZES = st.integers(1, 5)
 
@@ -32,7 +33,40 @@ BLOCKS = st.lists(st.integers(0, 2), min_size=3, max_size=5).map(
     lambda b: G.symmetric(len(b), blocks=b)
 )
 BASES = plain(st.integers(3, 4)) | BLOCKS | st.just(G.grid(G.cyclic(2), G.symmetric(2)))
+UNEQUAL = st.builds(
+    G.wreath_product, st.lists(plain(st.integers(1, 2)), min_size=3, max_size=3), plain(st.just(3))
+)
+PRODUCTS = (
+    st.builds(G.direct_product, plain(st.integers(2, 3)), SMALL)
+    | st.builds(G.grid, plain(st.just(2)), plain(st.integers(2, 3)))
+    | st.builds(G.wreath_product, plain(st.just(2)), plain(st.integers(2, 3)))
+    | st.builds(G.wreath_product, plain(st.just(3)), plain(st.just(2)))
+    | st.builds(G.alternating, st.integers(3, 5))
+    | UNEQUAL
+)
+INDUCED = st.builds(
+    lambda action, induce: induce(action),
+    PRODUCTS,
+    st.sampled_from(
+        [
+            lambda a: a.on_pairs(),
+            lambda a: a.on_pairs(self_pairs=True),
+            lambda a: a.on_pairs(directed=True),
+            lambda a: a.on_pairs(directed=True, self_pairs=True),
+            lambda a: a.on_subsets(3),
+        ]
+    ),
+)
 KINDS = {
+    "unequal clusters": UNEQUAL,
+    "nested products": st.builds(G.direct_product, UNEQUAL, st.builds(G.grid, SMALL, SMALL))
+    | st.builds(
+        G.wreath_product, st.builds(G.grid, SMALL, st.just(G.cyclic(1))), plain(st.just(2))
+    ),
+    "products on tuples": INDUCED,
+    "their stabilisers": INDUCED.map(lambda a: a.stabilizer(a.points[len(a.points) // 2])),
+    "products on triples": PRODUCTS.map(lambda a: a.on_tuples(3)),
+    "products restricted": PRODUCTS.map(lambda a: a.restrict(a.points[::2])),
     "plain": plain(SIZES),
     "blocks": BLOCKS,
     "torus": st.builds(
@@ -67,7 +101,12 @@ def partition(action, orbits):
 @settings(max_examples=30)
 @given(data=st.data())
 def test_axioms(kind, data):
-    action = data.draw(KINDS[kind])
+    counting = data.draw(st.booleans(), label="orbits are counted, as in a large action")
+    with patch.object(_structured, "_LISTED_CHEAPLY", 0 if counting else 10**6):
+        check_axioms(data.draw(KINDS[kind]), data)
+
+
+def check_axioms(action, data):
     points, oracle = action.points, action.to_sympy()
     n, at = len(points), data.draw(st.integers(0, len(points) - 1))
     assert [points.index(point) for point in points] == list(range(n))
@@ -89,6 +128,10 @@ def test_axioms(kind, data):
     assert drawn == action.random_element(random_state=at)
     assert tuple(drawn.images) in elements
     assert drawn in action
+    assert (drawn * drawn.inverse()).images.tolist() == list(range(n))
+    square = drawn * drawn
+    assert [square.inverse()(drawn(drawn(point))) for point in points] == list(points)
+    assert action.order_exceeds(action.order() - 1) and not action.order_exceeds(action.order())
     other = data.draw(st.permutations(range(n)))
     assert (Permutation(other) in action) == (tuple(other) in elements)
 
@@ -133,6 +176,8 @@ def test_induced_elements_move_each_member(induce, listing, normal):
         G.symmetric_product(2, 3),
         G.wreath_product(G.cyclic(2), G.cyclic(2)),
         G.grid(G.cyclic(2), G.symmetric(3)),
+        G.wreath_product([2, 1, 2], G.symmetric(3)),
+        G.wreath_product(G.cyclic(2), G.symmetric(3)).on_pairs().stabilizer(((0, 0), (1, 0))),
     ],
 )
 def test_random_elements_are_uniform(action):
@@ -141,20 +186,3 @@ def test_random_elements_are_uniform(action):
     )
     assert len(counts) == action.order()
     assert 60 < min(counts.values()) <= max(counts.values()) < 140
-
-
-@given(st.integers(1, 6), st.integers(0, 999), st.booleans())
-def test_automorphisms_equal_a_search_of_all_permutations(n, seed, directed):
-    graph, rng = nx.gnp_random_graph(n, 0.6, seed, directed), np.random.default_rng(seed)
-    graph.add_edge(0, 0)
-    nx.set_node_attributes(graph, {v: rng.random() < 0.2 for v in graph}, "red")
-    nx.set_edge_attributes(graph, {e: 1 + (rng.random() < 0.2) for e in graph.edges}, "weight")
-    matrix, red = nx.to_numpy_array(graph), np.array([graph.nodes[v]["red"] for v in graph])
-    keeps = [
-        p
-        for p in map(list, itertools.permutations(range(n)))
-        if (matrix[p][:, p] == matrix).all() and (red[p] == red).all()
-    ]
-    action = G.automorphisms(graph, node_attributes="red", edge_attributes=["weight"])
-    assert action.order() == len(keeps)
-    assert action.to_sympy() == PermutationGroup([Permutation(p) for p in keeps])

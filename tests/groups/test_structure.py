@@ -67,7 +67,7 @@ def test_named_groups_know_their_order_at_any_size():
         G.wreath_product(G.symmetric(100), G.cyclic(90)).order() == math.factorial(100) ** 90 * 90
     )
     with pytest.raises(sc.LimitError, match="named groups"):
-        sc.GroupAction(10**4, [{0: 1, 1: 0}]).order()
+        sc.GroupAction(10**4, [{0: 1, 1: 0, 2: 3, 3: 2}]).order()
 
 
 def test_restriction_keeps_the_elements_that_keep_the_set():

@@ -228,7 +228,8 @@ def test_pooling_leaves_with_the_rest_is_caught(monkeypatch):
 def reciprocal(n):
     pairs = tables(n)[0].drop(columns="w")
     turned = pairs.rename(columns={"source": "target", "target": "source"})
-    return DyadicData.from_frame(pd.concat([pairs, turned]), directed=True)
+    with quiet():
+        return DyadicData.from_frame(pd.concat([pairs, turned]), directed=True)
 
 
 def dyad_law(model):

@@ -119,5 +119,6 @@ def test_a_single_fit_reports_each_of_its_steps(monkeypatch):
         return done
 
     monkeypatch.setattr("tqdm.tqdm", record)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     SplitConformal(random_state=0).fit(network(12))
     assert bars["model"] == (5, 5)
