@@ -10,6 +10,7 @@ if __name__ == "__main__":
     folder()
     for name in (
         "width",
+        "ratings",
         "scale",
         "orbits",
         "groups",

@@ -1,4 +1,4 @@
-"""The default sets beside MAPIE with boosted trees on the same covariates: score and time."""
+"""The default sets beside two peers in MAPIE: interval score, coverage and time."""
 
 import time
 import warnings
@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from mapie.regression import SplitConformalRegressor
+from peers import plain_mapie, quantile_trees
+from ratings import SIZES, simulated_ratings
 from real_data import load
-from sklearn.ensemble import HistGradientBoostingRegressor
 
 import symconf as sc
 from symconf.arrays import SplitConformal
@@ -17,19 +17,6 @@ from symconf.arrays import SplitConformal
 def interval_score(lower, upper, y, alpha=0.1):
     miss = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
     return np.mean(upper - lower + 2 / alpha * miss)
-
-
-def mapie(data, seed):
-    """Trained on three quarters of the labelled pairs, with scikit-learn's defaults."""
-    nodes, y = data.node_covariates.to_numpy(), data.response.to_numpy()
-    X = np.hstack([nodes[data.source], nodes[data.target], data.pair_covariates.to_numpy(float)])
-    X = X if X.shape[1] else np.zeros((len(X), 1))
-    rows = np.random.default_rng(seed).permutation(np.flatnonzero(data.labelled))
-    calibration, train = np.split(rows, [len(rows) // 4])
-    trees = HistGradientBoostingRegressor(random_state=seed).fit(X[train], y[train])
-    peer = SplitConformalRegressor(trees, confidence_level=0.9, prefit=True)
-    bounds = peer.conformalize(X[calibration], y[calibration]).predict_interval(X[data.withheld])[1]
-    return bounds[:, 0, 0], bounds[:, 1, 0]
 
 
 def ours(data, seed):
@@ -45,16 +32,23 @@ def compare(cases, seeds):
             whole = case(seed)
             data, row = whole.withhold(0.1, random_state=seed), {"data": name}
             y = whole.response[data.withheld].to_numpy()
-            for method in (ours, mapie):
+            least, most = whole.response.min(), whole.response.max()  # for an infinite set
+            for method in (ours, quantile_trees, plain_mapie):
                 start = time.perf_counter()
                 lower, upper = method(data, seed)
                 row[f"{method.__name__} seconds"] = time.perf_counter() - start
+                if name.startswith("ratings"):  # every method may know that stars run from 1 to 5
+                    lower, upper = np.clip([lower, upper], 1, 5)
+                finite = np.isfinite(upper - lower)
+                row["infinite"] = row.get("infinite", 0) + np.mean(~finite)
+                lower, upper = np.where(finite, [lower, upper], [[least], [most]])
                 row[f"{method.__name__} score"] = interval_score(lower, upper, y)
                 row[f"{method.__name__} coverage"] = np.mean((lower <= y) & (y <= upper))
             rows.append(row)
     table = pd.DataFrame(rows).groupby("data", sort=False).mean()
-    for column in ("score", "seconds"):
-        table[f"{column} ratio"] = table[f"ours {column}"] / table[f"mapie {column}"]
+    for peer in ("quantile_trees", "plain_mapie"):
+        for column in ("score", "seconds"):
+            table[f"{column} / {peer}"] = table[f"ours {column}"] / table.pop(f"{peer} {column}")
     print(table.round(3).to_string())
 
 
@@ -70,6 +64,7 @@ def thirty_nodes(data, seed):
 def against_mapie():
     names = ("gravity log", "ir90s log", "jonikas", "gravity", "davis")
     compare({name: partial(always, load(name)) for name in names}, 10)
+    compare({f"ratings, {size}": partial(simulated_ratings, size) for size in SIZES}, 10)
 
 
 def other_tasks():

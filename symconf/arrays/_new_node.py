@@ -227,7 +227,8 @@ class NewNodeConformal(ArrayConformal):
             )
             parts.append(Part(peers, peer_batch, places, batch))
         answer = answer_parts(self._task, parts, claims, pairs.names, self._seed)
-        return replace(answer, unit="node", unit_count=len(self.calibration_nodes_))
+        count, uneven = len(self.calibration_nodes_), pairs.data.n_missing > 0
+        return replace(answer, unit="node", unit_count=count, count_varies=uneven)
 
     def _withheld_claims(self, pairs: Pairs) -> Guarantees:
         source, target = pairs.stand_ins()

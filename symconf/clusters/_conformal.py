@@ -173,9 +173,9 @@ class ClusterConformal(SplitPlugin):
                 new & data.sampled[data.queries], self._new_claim(data, is_new, seed)
             )
         answer = answer_parts(task, parts, self.qualified(claims, fit), data.names(self.noun), seed)
-        return replace(
-            answer, unit="cluster", unit_count=len(np.unique(cluster[parts[-1].peers]))
-        ), fit
+        count = len(np.unique(cluster[parts[-1].peers]))
+        uneven = bool(new.any() and np.ptp(np.bincount(cluster[data.sampled])))
+        return replace(answer, unit="cluster", unit_count=count, count_varies=uneven), fit
 
     def _known_clusters(self, data: Dataset, fit: SplitFit, places: Ints) -> Part:
         """A cluster's only labelled member would make it new by being blank, so it is no peer.

@@ -244,9 +244,11 @@ class CyclicConformal(SplitPlugin):
             smoother = Smoother(data, task.y, groups, in_gaps)
             smoother.check_work(len(data.queries), whole_sets=True)
             names = data.names(self.noun)
-            return FullAnswer(
+            answer = FullAnswer(
                 claims, names, smoother, task, data.queries, self.n_jobs, smoother.why_unbounded
-            ), smoother
+            )
+            uneven = bool(in_gaps.any()) and not data.is_complete
+            return replace(answer, count_varies=uneven), smoother
         if data.labelled.sum() < 2 and not self.prefit:
             raise InputError("an estimator needs at least two labelled positions")
         if (claims.kind != "none")[in_gaps[data.queries]].any():

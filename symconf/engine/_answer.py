@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Self, overload
 
@@ -29,6 +29,11 @@ from symconf.engine._versioned import Versioned
 from symconf.groups import GroupAction
 from symconf.utils import Bools, Floats, Ints
 
+_COUNT_VARIES = (
+    "the number of queries depends on how much of the blank part is sampled, which may go with its "
+    "responses; each set holds on its own, but no claim about all of them together is proved"
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Answer(ABC):
@@ -37,10 +42,17 @@ class Answer(ABC):
     Attributes:
         claims: Each query's guarantee.
         names: Named columns that say which queries these are.
+        count_varies: Whether the number of queries may depend on the data, as the size of a new
+            unit does. Each set then holds on its own, but alpha cannot be shared among them.
     """
 
     claims: Guarantees
     names: Mapping[str, Any]
+    count_varies: bool = field(default=False, kw_only=True)
+
+    @property
+    def _joint_claims(self) -> Guarantees:
+        return self.claims.doubted(_COUNT_VARIES) if self.count_varies else self.claims
 
     @abstractmethod
     def sets(self, alpha: Fraction, claims: Guarantees) -> Sets:
@@ -57,7 +69,8 @@ class Answer(ABC):
 
     def predict(self, alpha: Alphas, simultaneous: bool = False) -> Sets | list[Sets]:
         """Sets at one miss rate, or a list of them for several."""
-        return sets_at(alpha, self.claims, self.sets, simultaneous=simultaneous)
+        claims = self._joint_claims if simultaneous else self.claims
+        return sets_at(alpha, claims, self.sets, simultaneous=simultaneous)
 
     def pvalues(self, y: Any) -> Floats:
         """`ranks` as a user asks for them: aligned by label, and with any warning."""
@@ -68,7 +81,8 @@ class Answer(ABC):
         """The queries that are not ``value``; an ``obstacle`` rules out Benjamini-Hochberg."""
         exact_alpha(fdr)
         obstacle = self.why_not_plain() or obstacle
-        return select_queries(self.pvalues(value), fdr, self.claims, self.names, obstacle)
+        joint = replace(self, claims=self._joint_claims)
+        return select_queries(joint.pvalues(value), fdr, joint.claims, self.names, obstacle)
 
     def why_not_plain(self) -> str | None:
         """How the p-values differ from ranks among fixed calibration scores, if they do."""

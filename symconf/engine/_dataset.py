@@ -106,6 +106,11 @@ class Dataset:
         """The sampled rows that have a response."""
         return np.asarray(self.sampled & self.y.notna().to_numpy())
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether every point of the action is sampled."""
+        return len(self.y) == len(self.action.points) and bool(self.sampled.all())
+
     @cached_property
     def queries(self) -> Ints:
         """The rows that are queries."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -171,7 +172,7 @@ class SplitPlugin(PluginBase):
         if self.prefit or data.action.exchangeable_within_orbits:
             fit, _ = self.fit_split(data, task, seed, hidden=0)
             return self.split_answer(data, fit, self.qualified(claims, fit)), fit
-        if len(data.y) < len(data.action.points) or not data.sampled.all():
+        if not data.is_complete:
             fit, _ = self.fit_split(data, task, seed, hidden=0)
             return fit.answer(data.queries, claims.doubted(_INCOMPLETE), data.names(self.noun)), fit
         share = 0.5 if isinstance(self.train_size, str) else self.train_size
@@ -256,6 +257,7 @@ class SplitPlugin(PluginBase):
             return answer
         sampled = 1.0 * data.sampled[data.queries]
         in_orbit = unit_totals(np.zeros_like(data.queries), data.orbits[data.queries], sampled)
+        answer = replace(answer, count_varies=not data.is_complete)
         return answer.with_unknown((in_orbit - sampled).astype(np.int64))
 
     def inputs(self, data: Any) -> dict[Any, Floats]:

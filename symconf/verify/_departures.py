@@ -26,6 +26,7 @@ class _Network(Protocol):
     response: pd.Series
     node_covariates: pd.DataFrame
     directed: bool
+    nodes: Any
 
 
 class Departures:
@@ -42,6 +43,7 @@ class Departures:
         else:
             columns = dict(_node_columns(self._network))
             orbits = np.zeros(len(self._network.node_covariates), dtype=np.int64)
+            self._places = data.nodes.places()
             self._of_pairs = {"sampled pairs": np.ones(len(data.source))}
             self._of_pairs |= {
                 name: v - v.mean() for name, v in _numbers("the response", data.response)
@@ -58,6 +60,8 @@ class Departures:
             raise InputError(
                 f"the action moves {len(images)} points, not {self._table.shape[1]} nodes"
             )
+        if self._network is not None:
+            images = self._places[images]
         found: dict[str, float] = {}
         for name, values in zip(self._names, self._table[:, np.argsort(images)], strict=True):
             found |= {f"{kind} in {name}": float(size) for kind, size in self._along_points(values)}

@@ -12,7 +12,7 @@ import numpy as np
 
 from symconf.conformal import Ranker
 from symconf.errors import InputError
-from symconf.groups import Element, GroupAction
+from symconf.groups import Element, GroupAction, symmetric
 from symconf.utils import Floats, RandomState, as_floats, check_count, parallel_map, seed_from
 from symconf.verify._departures import Departures
 from symconf.verify._equivariance import move_data
@@ -80,6 +80,7 @@ def randomization_test(
         data: An array or frame with a row for each point, an array in the shape of their grid, a
             tuple of these, or `DyadicData`. In a network the nodes move with their covariates, and
             their names stay behind; so the test asks whether a node's place or name matters.
+            Without a nodes table, the places are those of the sorted names.
         statistic: A function of the data, larger for stranger ones. It may return several numbers,
             as an array or a dict; the one that stands out most then counts, and the p-value allows
             for that choice. By default, for the level and the spread of each column: a trend or a
@@ -122,7 +123,8 @@ def _own(statistic: Callable[[Any], Any], data: Any, element: Element) -> dict[s
     """The user's statistic of the moved data, which is a copy."""
     moved = move_data(data, element)
     if hasattr(data, "with_names"):
-        moved = copy.deepcopy(moved.with_names(data.node_names))
+        in_order = Element(symmetric(data.n_nodes).points, data.nodes.places())
+        moved = copy.deepcopy(moved.with_names(data.node_names).relabel(in_order))
     result = statistic(moved)
     named = isinstance(result, Mapping) or hasattr(result, "iloc")
     values = [result[name] for name in result.keys()] if named else np.ravel(result)  # noqa: SIM118

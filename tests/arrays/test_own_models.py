@@ -177,11 +177,13 @@ def test_predictions_in_a_column_are_a_prefit_model():
         upper(model, PAIRS.assign(w=PAIRS["y"]))
 
 
-@pytest.mark.parametrize("labels", [(0, 1), ("no", "yes")])
+@pytest.mark.parametrize("labels", [(0, 1), (-1, 1), ("no", "yes")])
 def test_predictions_for_two_labels_are_chances(labels):
     pairs = PAIRS.assign(y=np.take(labels, PAIRS["y"] > 0), w=1 / (1 + np.exp(-PAIRS["w"])))
     data = hidden(pairs)
-    sets = SplitConformal(predictions="w").fit(data).predict()
+    sets = (
+        SplitConformal(predictions="w", score="lac" if -1 in labels else "auto").fit(data).predict()
+    )
     assert sets.classes == list(labels)
     assert (sets.probabilities[:, 1] == pairs["w"][data.withheld]).all()
 

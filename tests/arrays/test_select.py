@@ -13,7 +13,7 @@ from sklearn.metrics import roc_auc_score
 import symconf as sc
 from symconf import arrays
 from symconf.arrays._model.link_trees import SparseLinkClassifier
-from tests.helpers import network, quiet, star
+from tests.helpers import Zero, network, quiet, star
 
 
 class Chance:
@@ -131,3 +131,40 @@ def test_the_link_model_does_not_see_positions_or_which_pairs_are_blank():
     for pair in ranks.index[[0, ranks.argmin()]]:
         fitted, truth = model.hold_out(whole, pair)
         assert fitted.pvalues([truth])[0] == pytest.approx(float(ranks[pair]))
+
+
+def new_cluster(sizes, which, **options):
+    """Small clusters have the larger errors."""
+    cluster = np.repeat(np.arange(len(sizes)), sizes)
+    y = 1 / np.array(sizes)[cluster] + cluster / 1000
+    model = sc.clusters.ClusterConformal(Zero(), prefit=True, check_withheld=False, **options)
+    return model.fit(None, np.where(cluster == which, np.nan, y), clusters=cluster), y[
+        cluster == which
+    ]
+
+
+def test_alpha_cannot_be_shared_among_the_members_of_a_cluster_of_any_size():
+    sizes, missed = [1] * 5 + [30] * 5, 0
+    for which in range(10):
+        model, truth = new_cluster(sizes, which)
+        with quiet():
+            sets, selection = model.predict(0.2, simultaneous=True), model.select(0, fdr=0.2)
+            assert set(model.predict(0.2).guarantee.kind) == {"finite-sample"}
+        assert set(sets.guarantee.kind) == {"none"} and not selection.proven
+        missed += not sets.contains(truth).all()
+    assert missed / 10 > 0.2  # so the label had to go
+    assert new_cluster([2] * 30, 0, cover="cluster")[0].select(0).proven
+
+
+def test_fixed_blanks_and_new_nodes_hold_together_only_if_all_is_sampled():
+    y = np.where(np.arange(200) < 8, np.nan, np.sin(np.arange(200) * np.pi / 20))
+    for complete in (True, False):
+        sample, whole = np.arange(200) < 199 + complete, network(30, density=1 if complete else 0.9)
+        ring = sc.OrbitConformal(sc.groups.cyclic(200), blanks="fixed")
+        models = [
+            ring.calibrate(y, np.zeros(200), sample),
+            sc.cyclic.CyclicConformal().fit(y, sample=sample),
+            arrays.NewNodeConformal(Ridge(), random_state=0).fit(whole.withhold(whole.source == 0)),
+        ]
+        with quiet():
+            assert [model.select(0).proven for model in models] == [complete] * 3

@@ -238,3 +238,19 @@ def test_only_the_formulas_of_the_sheet_that_is_read_matter():
     assert len(read(workbook(elsewhere))) == 2
     with pytest.raises(sc.InputError, match="cell C3 holds a formula"):
         read(workbook(array))
+
+
+@pytest.mark.parametrize("write", [nx.write_graphml, nx.write_gml, nx.write_gexf])
+def test_an_undirected_edge_keeps_the_order_of_its_ends(write):
+    graph = nx.DiGraph([("u1", "m1", {"weight": 5.0}), ("u2", "m1", {"weight": 3.0})])
+    text = saved(lambda file: write(graph, file)).decode()
+    text = text.replace('"directed"', '"undirected"').replace("directed 1", "directed 0")
+    assert not read(text).directed
+    assert rows(read(text, bipartite=True)) == [["u1", "m1", 5], ["u2", "m1", 3]]
+
+
+def test_numbers_and_delimiters_as_other_programs_write_them():
+    nodes = 'node [ id 0 label "a 1e5" ] node [ id 1 label "b" ]'
+    gml = f"graph [ {nodes} edge [ source 0 target 1 value 1e-05 ] ]"
+    assert rows(read(gml)) == [["a 1e5", "b", 1e-5]]
+    assert rows(read("% sym positive\n1,2,3\n1,3,5\n")) == [["1", "2", 3], ["1", "3", 5]]

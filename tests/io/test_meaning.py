@@ -173,3 +173,30 @@ def test_links_share_the_reader():
     with pytest.raises(sc.InputError, match=r"line 3: linked is 0.*where=\{'linked': '1'\}"):
         read_links(stream(tested))
     assert len(read_links(stream(tested), where={"linked": 1}).edges) == 2
+
+
+@pytest.mark.parametrize("comment", ["%4 4 3", "#Nodes 4 3", "# source target", "% from to weight"])
+def test_a_comment_is_neither_a_pair_nor_a_shifted_header(comment):
+    with quiet():
+        assert rows(read(f"{comment}\n1 2 5\n1 3 7\n2 4 9\n"))[0] == ["1", "2", 5]
+
+
+def test_what_a_comment_says_is_heeded():
+    assert read("# Directed graph: votes\n1 2\n2 3\n", absent="zero").directed
+    assert not read("# Directed graph (saved once)\n1 2\n2 1\n", absent="zero").directed
+    assert "seems to be a header" in refusal("#Interaction ID\tGene A\tGene B\n103\t64\t23\n")
+
+
+def test_tables_as_pandas_numpy_and_r_write_them():
+    assert "bipartite" not in refusal(",user,item,rating\n0,1,10,4\n1,1,20,3\n2,2,10,5\n")
+    with quiet():
+        assert read("0,1,2,3\n0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,1,0\n").n_nodes == 4
+        assert (
+            len(read("1.0 1.0 4.5\n1.0 2.0 3.0\n2.0 1.0 5.0\n3.0 2.0 2.0\n", bipartite=True)) == 4
+        )
+    assert read('"","V1","V2","V3"\n"1",0,1,1\n"2",1,0,0\n"3",1,0,0\n').n_nodes == 3
+
+
+def test_names_that_only_look_taken():
+    assert len(read("source,target,jaccard_index\na,b,0.2\na,c,0.5\n", "jaccard_index")) == 2
+    assert list(read("from,to,y,source\na,b,2,7\n").pair_covariates) == ["source_column"]

@@ -126,3 +126,14 @@ def test_bad_input_and_functions_that_work_in_place():
             randomization_test(G.cyclic(4), data, statistic)
     with pytest.raises(sc.InputError, match="not 5 nodes"):
         randomization_test(G.cyclic(4), network(5))
+
+
+@pytest.mark.parametrize("statistic", [None, lambda data: -data.points.sum()])
+def test_the_order_in_which_rows_name_the_nodes_is_no_departure(statistic):
+    """Every naming of a triangle with a tail, whose rows always bring up the hub first."""
+    ends, pvalues = np.array([[0, 1], [0, 2], [0, 3], [2, 3]]), []
+    for names in map(np.array, itertools.permutations(range(4))):
+        pairs = {"source": names[ends[:, 0]], "target": names[ends[:, 1]], "y": [1.0, 2, 3, 4]}
+        data = sc.arrays.DyadicData.from_frame(pairs)
+        pvalues.append(randomization_test(data.action(), data, statistic).pvalue)
+    assert_valid(law_of(pvalues))

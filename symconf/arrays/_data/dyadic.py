@@ -241,7 +241,7 @@ class DyadicData:
         pairs, nodes = convert.graph_tables(graph, response, list(pair_covariates), wanted)
         if bipartite:
             pairs, nodes = convert.orient_sides(pairs, nodes, bipartite)
-        return cls.from_frame(
+        data = cls.from_frame(
             pairs if response else pairs.assign(link=1.0),
             response or "link",
             nodes=nodes,
@@ -250,6 +250,7 @@ class DyadicData:
             node_type=node_type,
             absent=absent,
         )
+        return replace(data, _nodes=replace(data.nodes, order_from_rows=True))  # as graphs grow
 
     @property
     def nodes(self) -> Nodes:

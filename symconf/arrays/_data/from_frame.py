@@ -55,7 +55,9 @@ def build_nodes(
     else:
         groups = [end.unique() for end in ends] if bipartite else [_join(ends).unique()]
         side = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-        nodes = Nodes(_join(groups), side, pd.DataFrame(index=range(len(side))))
+        nodes = Nodes(
+            _join(groups), side, pd.DataFrame(index=range(len(side))), order_from_rows=True
+        )
         if not bipartite and (twice := pd.Index(list(map(str, nodes.names))).duplicated()).any():
             raise InputError(
                 f"pairs names node {nodes.names[twice].tolist()[0]} both as text and as a number; "

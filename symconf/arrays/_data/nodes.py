@@ -35,6 +35,8 @@ class Nodes:
     """Whether zero-filled data know of their nodes only from the rows that name them."""
     inherited_keys: Keys | None = None
     """The keys to keep after a change of names."""
+    order_from_rows: bool = False
+    """Whether the nodes stand as the pairs first named them, so that busy ones come early."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -47,7 +49,16 @@ class Nodes:
             side=self.side[order],
             covariates=covariates,
             inherited_keys=self.keys[order],
+            order_from_rows=False,
         )
+
+    def places(self) -> Ints:
+        """Each node's place in an order that owes nothing to the pairs: as given, or by name."""
+        if not self.order_from_rows:
+            return np.arange(len(self))
+        texts = np.array(list(map(str, self.names)))
+        numbers = pd.to_numeric(texts, errors="coerce")
+        return np.argsort(np.lexsort((texts, numbers, self.side)))
 
     def extend(self, names: pd.Index, side: int) -> Nodes:
         """With further nodes, which have no covariates."""

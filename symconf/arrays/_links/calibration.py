@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from symconf.arrays._data.dyadic import DyadicData
+from symconf.arrays._links.candidates import recall_interval
+from symconf.arrays._links.edges import NodeList
 from symconf.arrays._links.listing import ScoredPairs
 from symconf.arrays._links.pools import AllPairs
 from symconf.arrays._links.scoring import Scorer, fit_scorer
@@ -26,15 +29,25 @@ class LinkCalibration:
         number: For each node of the data, its number in the training graph, or -1.
         links: The calibration links that lie within that graph.
         n_outside: How many others there are.
-        rankers: Their negated scores, since a low score is the strange one. Where there are two
-            rankers, the larger p-value counts.
+        views: Which of the ``links`` to rank among. Where there are two, the larger p-value counts.
     """
 
     scorer: Scorer
     number: Ints
     links: ScoredPairs
     n_outside: int
-    rankers: list[Ranker]
+    views: list[Bools]
+
+    @cached_property
+    def rankers(self) -> list[Ranker]:
+        """They hold negated scores, since a low score is the strange one."""
+        return [Ranker(-self.links.score[view]) for view in self.views]
+
+    def recall_of(self, found: Bools) -> tuple[float, float, float]:
+        """For a list that would hold these ``links``: its estimated recall, and an interval."""
+        counts = [(int(found[view].sum()), int(view.sum())) for view in self.views]
+        lows, highs = zip(*(recall_interval(*each) for each in counts), strict=True)
+        return min(hits / max(1, total) for hits, total in counts), min(lows), max(highs)
 
     def pvalues(self, scores: Floats) -> Floats:
         return np.asarray(np.max([ranker.pvalues(-scores) for ranker in self.rankers], axis=0))
@@ -83,14 +96,16 @@ class LinkCalibration:
 
 
 def calibrate(
-    data: DyadicData, train: Bools, nodes_listed: bool, estimator: Any, max_scored: int, seed: int
+    data: DyadicData, train: Bools, node_list: NodeList, estimator: Any, max_scored: int, seed: int
 ) -> LinkCalibration:
     """Fit to the ``train`` links and score the others.
 
     Unless the nodes were listed, a node that only calibration links name is unknown to the graph,
     just as one that only missed links have would be.
     """
-    members = np.arange(data.n_nodes) if nodes_listed else np.unique(data.points[train])
+    members = (
+        np.arange(data.n_nodes) if node_list != NodeList.LINKS else np.unique(data.points[train])
+    )
     graph, number = link_graph(data, np.flatnonzero(train), members)
     scorer = fit_scorer(graph, estimator, max_scored, seed)
     ends = number[data.points[~train]]
@@ -99,10 +114,10 @@ def calibrate(
     source, target = ends[np.lexsort(ends.T)].T
     scores = scorer.anywhere(source, target)
     scorer.check_pair_by_pair(source, target, scores)
-    rankers = [Ranker(-scores)]
-    if nodes_listed and len(np.unique(data.points)) == data.n_nodes:
-        # No node lacks a link, so the list of nodes may have been made from the links. A missed
-        # link is then never a node's only one, and must also pass among the links that are not.
-        rankers.append(Ranker(-scores[np.minimum(graph.degree[source], graph.degree[target]) > 0]))
+    views = [np.ones(len(scores), dtype=bool)]
+    if node_list == NodeList.DOUBTFUL:
+        # A missed link is then seldom a node's only one, and must also pass among those that are
+        # not.
+        views.append(np.minimum(graph.degree[source], graph.degree[target]) > 0)
     links = ScoredPairs.of(graph, source, target, scores, seed)
-    return LinkCalibration(scorer, number, links, int((~inside).sum()), rankers)
+    return LinkCalibration(scorer, number, links, int((~inside).sum()), views)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Set
+from enum import Enum, auto
 from typing import Any
 
 import networkx as nx
@@ -11,31 +13,53 @@ from scipy import sparse
 
 from symconf.arrays._data import convert
 from symconf.arrays._data.dyadic import DyadicData
+from symconf.arrays._data.nodes import as_names
 from symconf.arrays._data.tables import need_columns
 from symconf.errors import InputError
 from symconf.learning import as_frame
 from symconf.utils import warn
 
+_UNLINKED_SHARE = 0.02  # of the leaves; missing a tenth of the links leaves five times as many
+
+
+class NodeList(Enum):
+    """Where the nodes are known from."""
+
+    LINKS = auto()
+    """From the known links alone."""
+    DOUBTFUL = auto()
+    """From a list in which so few nodes lack a link that it may have been made from the links."""
+    GIVEN = auto()
+    """From a list that plainly was not."""
+
 
 def read_edges(
     edges: Any, nodes: Any, directed: bool | None, bipartite: bool
-) -> tuple[DyadicData, bool]:
-    """The links as the rows of a network, and whether its nodes were listed apart from them."""
+) -> tuple[DyadicData, NodeList]:
+    """The links as the rows of a network, and where its nodes are known from."""
+    if isinstance(
+        nodes, list | range | np.ndarray | pd.Index | pd.Series | nx.reportviews.NodeView
+    ):
+        nodes = pd.DataFrame({"node": as_names(nodes).to_numpy()})
+    listed = True
     if isinstance(edges, nx.Graph):
         data = _from_graph(edges, nodes, directed, bipartite)
     elif sparse.issparse(edges) or isinstance(edges, np.ndarray):
         data = _from_matrix(edges, nodes, directed, bipartite)
     else:
-        data = _from_frame(edges, nodes, directed, bipartite)
+        data, listed = _from_frame(edges, nodes, directed, bipartite), nodes is not None
+    degrees = np.bincount(data.points.ravel(), minlength=data.n_nodes)
     if (loops := data.source == data.target).any():
         warn(f"{loops.sum():,} links from a node to itself are left out")
         data = data.subset(~loops)
-    brings_nodes = isinstance(edges, nx.Graph | np.ndarray) or sparse.issparse(edges)
-    return data, brings_nodes or nodes is not None
+    if not listed:
+        return data, NodeList.LINKS
+    plainly_given = (degrees == 0).sum() > max(1, _UNLINKED_SHARE * (degrees == 1).sum())
+    return data, NodeList.GIVEN if plainly_given else NodeList.DOUBTFUL
 
 
 def _from_frame(edges: Any, nodes: Any, directed: bool | None, bipartite: bool) -> DyadicData:
-    if isinstance(edges, list | tuple):
+    if isinstance(edges, list | tuple | Set):
         if any(isinstance(e, str) or not hasattr(e, "__len__") or len(e) != 2 for e in edges):
             raise InputError("a list of edges must hold pairs (source, target)")
         edges = pd.DataFrame([tuple(edge) for edge in edges], columns=["source", "target"])
@@ -72,10 +96,11 @@ def _from_graph(graph: nx.Graph, nodes: Any, directed: bool | None, bipartite: b
 
 
 def _from_matrix(matrix: Any, nodes: Any, directed: bool | None, bipartite: bool) -> DyadicData:
-    if matrix.ndim != 2 or (matrix.shape[0] != matrix.shape[1] and not bipartite):
+    holds_names = matrix.dtype.kind not in "biuf" or (matrix.shape[1:] == (2,) and matrix.max() > 1)
+    if matrix.ndim != 2 or (holds_names and matrix.shape != (2, 2)):
         raise InputError(
-            f"an array of shape {matrix.shape} is no adjacency matrix; give its rows as a list of "
-            "pairs or, if it joins two sets of nodes, pass bipartite=True"
+            f"an array of shape {matrix.shape} is no adjacency matrix; if each row is a link, give "
+            "them as a list of pairs"
         )
     stored = sparse.csr_array(matrix, dtype=float)
     if np.isnan(stored.data).any():

@@ -11,7 +11,7 @@ import numpy as np
 from symconf.arrays._data.dyadic import pair_keys
 from symconf.arrays._links.scoring import Scorer
 from symconf.arrays._model.link_graph import LinkGraph
-from symconf.utils import Floats, Ints, keyed_uniform, parallel_stream
+from symconf.utils import Bools, Floats, Ints, keyed_uniform, parallel_stream
 
 _MAX_TASKS = 32  # each is sent the whole model
 
@@ -44,12 +44,10 @@ class ScoredPairs:
         """The ``count`` best, best first."""
         return self.take(np.lexsort((-self.tie_break, -self.score))[:count])
 
-    def count_above_last(self, others: ScoredPairs) -> int:
-        """How many of the ``others`` would come before the last of these."""
-        if not len(self):
-            return 0
+    def before_last(self, others: ScoredPairs) -> Bools:
+        """Which of the ``others`` would come before the last of these."""
         wins_tie = (others.score == self.score[-1]) & (others.tie_break > self.tie_break[-1])
-        return int(((others.score > self.score[-1]) | wins_tie).sum())
+        return np.asarray((others.score > self.score[-1]) | wins_tie)
 
 
 def best_pairs(
@@ -70,7 +68,7 @@ def _best_in_blocks(
     def scored(block: Ints) -> ScoredPairs:
         source, target = scorer.pool.pairs(block)
         score = scorer.in_pool(source, target)
-        kept = np.flatnonzero(score >= floor)
+        kept = np.flatnonzero((score >= floor) & (score > -np.inf))
         kept = kept[~np.isin(source[kept] * scorer.graph.n_nodes + target[kept], known)]
         if len(kept) > count:
             kept = kept[score[kept] >= np.partition(score[kept], -count)[-count]]

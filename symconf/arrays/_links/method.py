@@ -14,8 +14,8 @@ import pandas as pd
 from symconf.arrays._data.dyadic import DyadicData
 from symconf.arrays._data.pairs import read_queries
 from symconf.arrays._links.calibration import LinkCalibration, calibrate
-from symconf.arrays._links.candidates import LinkCandidates, recall_interval
-from symconf.arrays._links.edges import read_edges
+from symconf.arrays._links.candidates import LinkCandidates
+from symconf.arrays._links.edges import NodeList, read_edges
 from symconf.arrays._links.listing import ScoredPairs, best_pairs
 from symconf.arrays._links.scoring import is_function
 from symconf.conformal import Guarantee, exact_alpha, points_needed
@@ -99,7 +99,7 @@ class LinkConformal(Versioned):
             edges: A frame with columns ``source`` and ``target``, a list of pairs, a networkx
                 graph, or a sparse or dense matrix whose entries other than 0 are the links. Weights
                 are not used.
-            nodes: A frame with a column ``node`` that names every node, linked or not, and any
+            nodes: A list of every node, linked or not, or a frame with a column ``node`` and any
                 covariates; for bipartite data it may be a pair of such frames. Without it, a list
                 of links gets a claim for the nodes of its training links only.
             directed: None means as a graph or matrix shows it, and otherwise undirected.
@@ -111,13 +111,14 @@ class LinkConformal(Versioned):
         """
         self.__dict__.pop("guarantee_", None)  # a fit that fails leaves no stale one behind
         max_scored = check_count(self.max_scored, "max_scored", 1)
-        data, listed = read_edges(edges, nodes, directed, bipartite)
+        data, node_list = read_edges(edges, nodes, directed, bipartite)
+        listed = node_list != NodeList.LINKS
         if len(data) < 2:
             raise InputError("one link is too few: some must train, and others calibrate")
         seed = seed_from(self.random_state)
         train = self._draw_training(data, seed)
         self._fit = _Fit(data, listed, seed)
-        self._calibration = calibrate(data, train, listed, self.estimator, max_scored, seed)
+        self._calibration = calibrate(data, train, node_list, self.estimator, max_scored, seed)
         self.max_recall_ = float(self._calibration.max_recall)
         self.guarantee_ = self._claim(data, listed)
         return self
@@ -216,7 +217,7 @@ class LinkConformal(Versioned):
             best = self._best(floor, max_pairs + 1)
             if len(best) <= max_pairs:
                 self._warn_if_none()
-                found = int((fitted.links.score >= floor).sum())
+                found = fitted.links.score >= floor
                 return self._result(best, found, replace(self.guarantee_, alpha=float(alpha)))
         within = fitted.recall_above(sampled[min(int(0.9 * max_pairs / weight), len(sampled) - 1)])
         raise LimitError(
@@ -231,7 +232,7 @@ class LinkConformal(Versioned):
             cause = f"it needs {needed:,} calibration links, and there are {count:,}"
             way = "lower train_size="
         else:
-            cause = "too many links lie outside the pool of pairs that are scored"
+            cause = "too many links lie outside the pool of pairs that are scored, or score -inf"
             way = "raise max_scored="
         return (
             f"a recall of {float(1 - alpha):g} would list every pair: {cause}. A recall of "
@@ -251,8 +252,8 @@ class LinkConformal(Versioned):
         links = self._fitted().links
         best = self._best(-np.inf, check_count(k, "k", 1))
         self._warn_if_none()
-        found = best.count_above_last(links) if len(best) == k else np.isfinite(links.score).sum()
-        return self._result(best, int(found), None)
+        found = best.before_last(links) if len(best) == k else links.score > -np.inf
+        return self._result(best, found, None)
 
     def recall_curve(self) -> pd.DataFrame:
         """The recall that can be promised against the length of the list, without making it.
@@ -281,14 +282,14 @@ class LinkConformal(Versioned):
         fitted = self._calibration
         return best_pairs(fitted.scorer, fitted.links, floor, count, self._fit.seed, self.n_jobs)
 
-    def _result(self, best: ScoredPairs, found: int, promise: Guarantee | None) -> LinkCandidates:
-        """``found`` calibration links would be in the list."""
+    def _result(self, best: ScoredPairs, found: Bools, promise: Guarantee | None) -> LinkCandidates:
+        """``found`` says which calibration links would be in the list."""
         fitted, claim = self._calibration, self.guarantee_
         names, count = fitted.scorer.graph.node_names, len(fitted.links)
         ends = {"source": names[best.source], "target": names[best.target]}
         frame = pd.DataFrame({**ends, "score": best.score, "pvalue": fitted.pvalues(best.score)})
-        low, high = recall_interval(found, count)
-        recall = found / max(1, count) if promise is None else 1 - promise.alpha
+        estimate, low, high = fitted.recall_of(found)
+        recall = estimate if promise is None else 1 - promise.alpha
         if claim.kind == "none":
             text = f"No guarantee covers these {len(best):,} pairs: {claim.assumption}."
             return LinkCandidates(frame, recall, (0.0, 1.0), claim, text)

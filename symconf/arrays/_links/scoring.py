@@ -43,8 +43,10 @@ class Scorer:
         for start in range(0, len(source), _BATCH):
             batch = slice(start, start + _BATCH)
             found = self.function(source[batch].copy(), target[batch].copy())
-            scores[batch] = as_floats(found, "the link scores", size=len(scores[batch]))
-        return scores
+            scores[batch] = as_floats(
+                found, "the link scores", size=len(scores[batch]), allow_inf=True
+            )
+        return np.minimum(scores, np.finfo(float).max)  # infinity stands for a known link
 
     def anywhere(self, source: Ints, target: Ints) -> Floats:
         """The scores of any pairs but training links; outside the pool, minus infinity."""

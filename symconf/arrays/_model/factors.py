@@ -17,6 +17,7 @@ from sklearn.utils.extmath import randomized_svd
 from symconf.utils import Bools, Floats, Ints, progress
 
 MAX_RANK = 12
+_FIRST_FACTORS = 4  # they cost little time, and the busiest nodes of a sparse table can use them
 _ROUNDS = 8
 _CHUNK = 1 << 11
 
@@ -97,13 +98,16 @@ class Factors:
         self._rows = _Side(np.zeros((n, 0)), counts > 0)
         self._columns = _Side(np.zeros((n, 0)), np.bincount(columns, minlength=n) > 0)
         sizes = self._rows.active.sum(), self._columns.active.sum()
-        rank, self._noise, residual = int(min(MAX_RANK, len(rows) / max(sizes) / 4)), 1.0, y
+        rank = _rank(len(rows) / max(sizes))
+        self._noise, residual = 1.0, y
         for step in progress(range(2 + _ROUNDS * (rank > 0)), "factors"):
             if step == 2:  # the effects have settled; start the factors from what they leave
                 left, strengths, right = randomized_svd(
                     matrix(residual), rank, n_oversamples=4, n_iter=3, random_state=seed
                 )
-                reach = np.sqrt(strengths / np.sqrt(len(rows) / np.prod(sizes)))
+                # Unsampled pairs count as zeros there, which shrinks the strengths by the density.
+                # Factors that start too small are switched off for good.
+                reach = np.sqrt(strengths / (len(rows) / np.prod(sizes)))
                 self._rows, self._columns = (
                     self._rows.widened(left * reach),
                     self._columns.widened(right.T * reach),
@@ -142,6 +146,11 @@ class Factors:
         """For other pairs, the same as `held_out` holds for the training pairs."""
         mean, leverage = self._posterior(source, target)
         return self._unit * mean, leverage.sum(axis=0)
+
+
+def _rank(pairs_per_node: float) -> int:
+    """A factor for every four pairs of a node; but for every two, up to the first few factors."""
+    return int(min(MAX_RANK, max(pairs_per_node / 4, min(pairs_per_node / 2, _FIRST_FACTORS))))
 
 
 def _in_chunks(function: Callable[[Ints, Ints], Floats], first: Ints, second: Ints) -> Floats:

@@ -55,17 +55,16 @@ def given_model(
     if isinstance(data.response.dtype, pd.CategoricalDtype):
         classes = data.response.cat.categories.tolist()
     else:
-        classes = sorted({0.0, 1.0, *data.response.dropna().unique()})
+        seen = data.response.dropna().unique().tolist()
+        classes = [0, 1] if set(seen) <= {0, 1} else sorted(seen)
         automatic = isinstance(score, str) and score == "auto"
         wanted = (
-            are_chances and len(classes) == 2
+            are_chances and classes == [0, 1]
             if automatic
             else as_score(score).needs == "probabilities"
         )
         if not wanted:
             return GivenNumbers(columns)
-        if len(classes) > len(columns) > 1:
-            classes = sorted(data.response.dropna().unique())
     if not are_chances or len(classes) != max(2, len(columns)):
         raise InputError(
             f"the responses are the labels {classes}, so the predictions must be chances: a column "

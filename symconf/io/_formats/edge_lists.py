@@ -109,7 +109,9 @@ def read_konect(text: str, nodes: bool, megabytes: float) -> Grid:
     """The first line gives the kind of network, and the second may count its edges and nodes."""
     lines = list(_lines(text))
     kind, weights = lines[0][1].lstrip("%").split()[:2]
-    edges = [(number, line.split()) for number, line in lines if not line.startswith("%")]
+    edges = [
+        (number, re.split(r"[,\s]+", line)) for number, line in lines if not line.startswith("%")
+    ]
     width = max((len(row) for _, row in edges), default=2)
     names = [*_ENDS, "weight", "time"][:width]
     if weights in ("unweighted", "positive") and all(row[2:3] in ([], ["1"]) for _, row in edges):

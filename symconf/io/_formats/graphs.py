@@ -1,6 +1,7 @@
 """GraphML, GEXF and GML, through networkx.
 
-Its readers drop nested graphs and some defaults, and merge edges that share an id. So a file is
+Its readers drop nested graphs and some defaults, merge edges that share an id, and turn undirected
+edges round. So a file is
 first put into a form in which they lose nothing, and its edges are counted afterwards.
 """
 
@@ -21,6 +22,9 @@ from symconf.utils import warn
 # What drawing programs note about a node or an edge, and is no data.
 _BOOKKEEPING = {"id", "SUID", "selected", "shared name", "shared interaction", "networkx_key"}
 _DRAWING = {"graphics", "LabelGraphics", "viz", "shape_type", "pid", "parents"}
+_GML_PARTS = re.compile(
+    r'"[^"]*"|\b(?P<key>directed|multigraph)\s+(?P<value>[01])\b|(?<=\s)(?P<whole>-?\d+)(?=[eE][-+]?\d)'
+)
 _GEXF = "http://www.gexf.net/1.2draft"
 
 
@@ -43,6 +47,10 @@ def read_graphml(text: str, nodes: bool, megabytes: float) -> Grid:
     ]
     for key in root.findall("{*}key"):
         _apply_default(key, members, edges)
+    usual = top.get("edgedefault") == "directed"
+    own = (edge.attrib.pop("directed", str(usual)).lower() in ("true", "1") for edge in edges)
+    directed = _one_direction({*own} or {usual})
+    top.set("edgedefault", "directed")
     graph = nx.parse_graphml(ElementTree.tostring(root, "unicode"), force_multigraph=True)
     # igraph and yEd number their nodes n0, n1, ..., and Cytoscape by its own keys.
     from_cytoscape = any(key.get("attr.name") == "SUID" for key in root.findall("{*}key"))
@@ -50,7 +58,7 @@ def read_graphml(text: str, nodes: bool, megabytes: float) -> Grid:
     hidden = {"name"} if from_cytoscape and not nodes else set()
     if any(key.get("yfiles.type") for key in root.findall("{*}key")):
         hidden |= {"x", "y"}
-    return _grid(graph, nodes, len(edges), numbered=numbered, hidden=hidden)
+    return _grid(graph, nodes, len(edges), directed=directed, numbered=numbered, hidden=hidden)
 
 
 def _apply_default(key: Element, members: list[Element], edges: list[Element]) -> None:
@@ -67,7 +75,11 @@ def _apply_default(key: Element, members: list[Element], edges: list[Element]) -
 
 def read_gexf(text: str, nodes: bool, megabytes: float) -> Grid:
     root = _parse_xml(re.sub(r'xmlns="[^"]*gexf[^"]*"', f'xmlns="{_GEXF}"', text, count=1))
-    edges = _only_graph(root).findall(".//{*}edge")
+    top = _only_graph(root)
+    edges, usual = top.findall(".//{*}edge"), top.get("defaultedgetype", "undirected")
+    kinds = {edge.attrib.pop("type", usual) for edge in edges} or {usual}
+    directed = _one_direction({kind == "directed" for kind in kinds})
+    top.set("defaultedgetype", "directed")
     weighted = any("weight" in edge.attrib for edge in edges)
     for number, edge in enumerate(edges):
         edge.set("id", f"edge {number}")
@@ -78,14 +90,31 @@ def read_gexf(text: str, nodes: bool, megabytes: float) -> Grid:
         attributes |= graph.graph.get("edge_default", {}) | attributes
     for _, attributes in graph.nodes(data=True):
         attributes |= graph.graph.get("node_default", {}) | attributes
-    return _grid(graph, nodes, len(edges), numbered=_is_numbered(graph), hidden={"label"})
+    return _grid(
+        graph, nodes, len(edges), directed=directed, numbered=_is_numbered(graph), hidden={"label"}
+    )
 
 
 def read_gml(text: str, nodes: bool, megabytes: float) -> Grid:
-    if not re.search(r"\bmultigraph\s+1\b", text):  # or networkx refuses a repeated edge
-        text = re.sub(r"(?m)^(\s*graph\s*\[)", r"\1 multigraph 1 ", text, count=1)
+    settings = {"directed": "0"}
+
+    def mended(match: re.Match[str]) -> str:
+        if match["key"]:
+            settings[match["key"]] = match["value"]
+            return " "
+        return f"{match['whole']}.0" if match["whole"] else match[0]  # networkx reads 1e-05 as 1
+
+    text = _GML_PARTS.sub(mended, text)
+    text = re.sub(r"(?m)^(\s*graph\s*\[)", r"\1 multigraph 1 directed 1 ", text, count=1)
     graph = nx.parse_gml(text.encode("ascii", "xmlcharrefreplace").decode(), label="id")
-    return _grid(graph, nodes, graph.number_of_edges(), numbered=True, hidden=set())
+    directed = settings["directed"] == "1"
+    return _grid(graph, nodes, 0, directed=directed, numbered=True, hidden=set())
+
+
+def _one_direction(kinds: set[bool]) -> bool:
+    if len(kinds) > 1:
+        raise InputError("it mixes directed and undirected edges; save it with edges of one kind")
+    return kinds.pop()
 
 
 def _parse_xml(text: str) -> Element:
@@ -116,7 +145,9 @@ def _names(graph: nx.Graph, numbered: bool) -> tuple[dict[Any, str], str | None]
     return {node: str(node) for node in graph}, None
 
 
-def _grid(graph: nx.Graph, nodes: bool, n_edges: int, *, numbered: bool, hidden: set[str]) -> Grid:
+def _grid(
+    graph: nx.Graph, nodes: bool, n_edges: int, *, directed: bool, numbered: bool, hidden: set[str]
+) -> Grid:
     if graph.number_of_edges() < n_edges:
         raise InputError(f"only {graph.number_of_edges():,} of its {n_edges:,} edges can be read")
     names, attribute = _names(graph, numbered)
@@ -128,7 +159,7 @@ def _grid(graph: nx.Graph, nodes: bool, n_edges: int, *, numbered: bool, hidden:
         ends, side = ["source", "target"], nx.get_node_attributes(graph, "bipartite")
         records = []
         for a, b, data in graph.edges(data=True):
-            turned = not graph.is_directed() and (side.get(a), side.get(b)) == (1, 0)
+            turned = not directed and (side.get(a), side.get(b)) == (1, 0)
             records.append(([names[b], names[a]] if turned else [names[a], names[b]], data))
     values = [
         (key, value)
@@ -140,4 +171,4 @@ def _grid(graph: nx.Graph, nodes: bool, n_edges: int, *, numbered: bool, hidden:
         warn(f"the attributes {several} hold several values each, and are left out")
     columns = list(dict.fromkeys(key for key, _ in values if key not in several))
     rows = ([*first, *map(data.get, columns)] for first, data in records)
-    return named_grid(ends + columns, rows, Stated(graph.is_directed(), nodes=([*names.values()],)))
+    return named_grid(ends + columns, rows, Stated(directed, nodes=([*names.values()],)))

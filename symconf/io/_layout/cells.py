@@ -44,7 +44,13 @@ def cells_from(grid: Grid, start: int, width: int) -> pd.DataFrame:
 
 def table_from(grid: Grid, start: int, header: list[str], keys: Mapping[int, str]) -> pd.DataFrame:
     """The rows from ``start`` on, without row numbers; ``keys`` renames the columns of nodes."""
-    body, names = grid.rows[start:], [keys.get(k, name) for k, name in enumerate(header)]
+    body = grid.rows[start:]
+    # Beside nodes in from and to, a column that is called source is something else.
+    others = [f"{name}_column" if name in keys.values() else name for name in header]
+    twice = [name for k, name in enumerate(header) if name in header[:k] and name in keys.values()]
+    if twice:
+        raise InputError(f"two columns are named {twice[0]!r}")
+    names = [keys.get(k, name) for k, name in enumerate(others)]
     if body and all(len(row) == len(header) + 1 for row in body):
         if not any(row[-1].strip() for row in body):
             names = [*names, ""]

@@ -10,8 +10,8 @@ import pandas as pd
 from symconf.errors import InputError
 from symconf.io._columns import NODE_HEADERS, PAIR_HEADERS, clean, find_column
 from symconf.io._grid import Grid, Stated
-from symconf.io._layout.cells import table_from
-from symconf.io._layout.headerless import bare_table, without_comments
+from symconf.io._layout.cells import counts_rows, table_from
+from symconf.io._layout.headerless import bare_table, commented_direction, without_comments
 from symconf.io._layout.matrix import matrix_pairs
 from symconf.utils import warn
 
@@ -73,7 +73,7 @@ def _lay_out(grid: Grid, given: Sequence[str | None], bipartite: bool) -> Table:
     by_number = not counted and any(given) and all(not name or name.isdecimal() for name in given)
     if not by_number and (table := _with_header(grid, given)):
         return table
-    grid = without_comments(grid)
+    whole, grid = grid, without_comments(grid)
     first = list(map(clean, grid.rows[0]))
     if by_number:
         return _by_number(grid, [int(name or k) for k, name in enumerate(given, 1)])
@@ -81,7 +81,8 @@ def _lay_out(grid: Grid, given: Sequence[str | None], bipartite: bool) -> Table:
         if (cells := matrix_pairs(grid, bipartite)) is not None:
             return Table(cells, list(cells), keys, Stated(is_matrix=True), grid.delimiter)
         if (frame := bare_table(grid)) is not None:
-            return Table(frame, list(frame), keys, grid.stated, grid.delimiter)
+            stated = Stated(commented_direction(whole, frame))
+            return Table(frame, list(frame), keys, stated, grid.delimiter)
     # R and pandas write the nodes' names in a first column that has no header.
     if not any(given) and len(keys) == 1 and not first[0] and len(grid.rows) > 1:
         return _table(grid, 0, first, [0])
@@ -117,8 +118,11 @@ def _with_header(grid: Grid, given: Sequence[str | None]) -> Table | None:
 
 def _is_remark(grid: Grid, top: int) -> bool:
     """Whether a row that has the right words is a remark above the table."""
-    longer = len(grid.rows[top]) > len(grid.rows[-1])
-    return longer and grid.rows[top][0][:1] in ("#", "%") and grid.delimiter == " "
+    row = grid.rows[top]
+    if row[0][:1] not in ("#", "%") or grid.delimiter != " ":
+        return False
+    numbers_rows = counts_rows([below[0] for below in grid.rows[top + 1 :]])
+    return len(row) > len(grid.rows[-1]) or (len(row[0]) == 1 and not numbers_rows)
 
 
 def _by_number(grid: Grid, numbers: list[int]) -> Table:

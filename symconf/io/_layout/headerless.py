@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
 
 from symconf.errors import InputError
-from symconf.io._columns import clean
+from symconf.io._columns import clean, words_of
 from symconf.io._grid import Grid
 from symconf.io._layout.cells import table_from
 from symconf.io._values import BLANKS, looks_numeric
@@ -24,24 +25,47 @@ def without_comments(grid: Grid) -> Grid:
     if grid.has_header or not marked:
         return grid
     plain = [row for row in grid.rows if row[0][:1] not in _MARKS] or grid.rows[-1:]
-    names = {cell.strip() for row in plain for cell in row[:2]}
-    valued = len(plain[-1]) > 2 and looks_numeric(clean(plain[-1][2]))
-    comments, begun = set(), False
+    fitting = {
+        k for k in marked if len(grid.rows[k]) == len(plain[-1]) and grid.rows[k][0].strip("#% ")
+    }
+    tagged = {row[1].strip()[:1] for row in grid.rows if len(row) > 1 and len(row[1].strip()) > 1}
+    if marked[-1] == len(grid.rows) - 1 and marked[-1] in fitting and len(fitting) > len(plain):
+        tagged |= set(_MARKS)  # the first column holds nothing but tags
+    comments = set()
     for count, k in enumerate(marked):
-        row = grid.rows[k]
-        fits = len(row) == len(plain[-1]) and bool(row[0].strip("#% "))
-        begun = begun or k > count
-        named = any(cell.strip() in names for cell in row[:2])
-        if fits and (begun or named or (valued and looks_numeric(clean(row[2])))):
-            begun = True
-        else:
+        first = grid.rows[k][0]
+        if k not in fitting or first[1:2].isspace():
             comments.add(k)
-            if fits and not row[0][1:2].isspace():
-                warn(f"line {grid.lines[k]} is taken as a comment; if it is a pair, add a header")
+        elif k == count and first[0] not in tagged:
+            comments.add(k)
+            _point_out(grid, k)
     kept = [k for k in range(len(grid.rows)) if k not in comments]
     if not kept:
         raise InputError("it holds nothing but comments")
     return replace(grid, rows=[grid.rows[k] for k in kept], lines=[grid.lines[k] for k in kept])
+
+
+def _point_out(grid: Grid, k: int) -> None:
+    """A comment that is as wide as the table may be a pair, or a header that we do not know."""
+    row = grid.rows[k]
+    words = set(words_of(row[0]))
+    if len(row) > 2 and "id" in words and not words & {"from", "source", "src", "node", "user"}:
+        raise InputError(
+            f"line {grid.lines[k]} seems to be a header, {row[:12]}; name the columns of the nodes "
+            "with Dialect(source=) and Dialect(target=)"
+        )
+    warn(f"line {grid.lines[k]} is taken as a comment; if it is a pair, add a header")
+
+
+def commented_direction(grid: Grid, frame: pd.DataFrame) -> bool | None:
+    """The direction that a first line such as SNAP's states, unless every pair is mirrored."""
+    stated = re.match(
+        r"[#%]\s*(un)?directed (graph|network)", " ".join(grid.rows[0]), re.IGNORECASE
+    )
+    if stated is None or stated[1]:
+        return None if stated is None else False
+    pairs = pd.MultiIndex.from_frame(frame[["source", "target"]])
+    return None if pairs.isin(pairs.swaplevel()).all() else True
 
 
 def bare_table(grid: Grid, places: Sequence[int] | None = None) -> pd.DataFrame | None:

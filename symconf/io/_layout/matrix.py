@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +11,12 @@ import pandas as pd
 from symconf.errors import InputError
 from symconf.io._columns import clean, fold
 from symconf.io._grid import Grid
-from symconf.io._layout.cells import cells_from
+from symconf.io._layout.cells import cells_from, counts_rows
 from symconf.io._values import BLANKS, looks_numeric
 from symconf.utils import warn
 
 TOTALS = ("total", "totals", "sum", "grandtotal", "rowtotal", "columntotal", "gesamt", "summe")
+_WHOLE = re.compile(r"\d+(\.0*)?|\d\.\d+e\+\d+")  # also as numpy writes a node's number
 _FEWEST_SUMMED = 3  # fewer rows may add up by accident
 
 
@@ -59,10 +61,17 @@ def _labelled(grid: Grid, bipartite: bool) -> tuple[pd.DataFrame, pd.Series] | N
     labels, columns = [clean(row[0]) for row in body], header[-width:]
     if len(set(labels)) < len(labels) or len(set(columns)) < width:
         return None
+    counted = counts_rows(labels)
+    if (
+        counted
+        and columns == [f"V{label}" for label in labels]
+        and _is_plain([row[1:] for row in body])
+    ):
+        columns = labels  # as R writes a matrix that has no names
     no_corner = len(header) == width or not header[0]
     shared = set(map(fold, labels)) & set(map(fold, columns))
     if not (bipartite and no_corner) and 2 * len(shared) <= max(len(labels), width):
-        if no_corner and all(_is_value(cell) for row in body for cell in row[1:]):
+        if no_corner and not counted and all(_is_value(cell) for row in body for cell in row[1:]):
             raise InputError(
                 "it is a matrix whose rows and columns have different labels; if these are two "
                 "sets of nodes, pass bipartite=True"
@@ -87,7 +96,8 @@ def _labelled(grid: Grid, bipartite: bool) -> tuple[pd.DataFrame, pd.Series] | N
 def _unlabelled(grid: Grid, bipartite: bool) -> tuple[pd.DataFrame, pd.Series] | None:
     """A matrix of numbers with labels on top only, or with none; then nodes are numbered from 1."""
     first, width = list(map(clean, grid.rows[0])), len(grid.rows[0])
-    on_top = not any(map(_is_value, first)) and len(set(first)) == width
+    numbered = first == list(map(str, range(width))) and len(grid.rows) == width + 1  # by pandas
+    on_top = numbered or (not any(map(_is_value, first)) and len(set(first)) == width)
     body = grid.rows[on_top:]
     square = len(body) == width
     if not (square or bipartite or width > 3) or any(len(row) != width for row in body):
@@ -95,11 +105,9 @@ def _unlabelled(grid: Grid, bipartite: bool) -> tuple[pd.DataFrame, pd.Series] |
     if not all(_is_value(cell) for row in body for cell in row):
         return None
     values = np.array([[clean(cell) for cell in row] for row in body], dtype=object)
-    could_be_nodes = all(map(str.isdecimal, values[:, :2].ravel()))
+    could_be_nodes = all(map(_WHOLE.fullmatch, values[:, :2].ravel()))
     few_nodes = len(values) > 4 and len(set(values[:, :2].ravel())) <= 2
-    plain = (
-        square and width > 2 and ((values == values.T).all() or len(set(values.diagonal())) == 1)
-    )
+    plain = square and _is_plain(values.tolist())
     if could_be_nodes and not (few_nodes or plain):
         if square and width > 3:
             raise InputError(
@@ -120,6 +128,14 @@ def _unlabelled(grid: Grid, bipartite: bool) -> tuple[pd.DataFrame, pd.Series] |
     order = "in the order of its columns" if on_top else "numbered from 1, as its columns are"
     warn(f"it is read as a matrix whose rows have no labels; they are {order}")
     return pd.DataFrame(values, labels, columns), pd.Series(grid.lines[on_top:], index=labels)
+
+
+def _is_plain(rows: list[list[str]]) -> bool:
+    """Whether rows are a square that is symmetric or has one value on its diagonal."""
+    if len(rows) < 3 or any(len(row) != len(rows) for row in rows):
+        return False
+    square = np.array(rows)
+    return bool((square == square.T).all() or len(set(square.diagonal())) == 1)
 
 
 def _is_value(cell: str) -> bool:

@@ -24,7 +24,7 @@ from symconf.io._values import (
 )
 from symconf.utils import near_match, warn
 
-_IDENTIFYING = ("id", "suid", "uuid", "key", "index")
+_IDENTIFYING = ("id", "suid", "uuid", "key")
 _TIMES = ("year", "month", "day", "date", "time", "timestamp", "period", "wave")
 _FEWEST_CONSTANT = 3  # two equal responses may be an accident
 _FEWEST_DISTINCT = 10  # and so may nine that all differ, or that count the rows
@@ -104,7 +104,8 @@ def _meaningless(frame: pd.DataFrame, name: str, absent: str, declared: bool) ->
     many = len(cells) >= _FEWEST_DISTINCT
     numbered = name.casefold() != "weight" and counts_rows(cells.tolist())
     identifies = many and (numbered or not any(map(looks_numeric, distinct)))
-    if identifies or (words_of(name) or [""])[-1] in _IDENTIFYING:
+    named = name.casefold() == "index" or (words_of(name) or [""])[-1] in _IDENTIFYING
+    if identifies or (named and not cells.str.contains(r"[.,]\d*[1-9]").any()):
         return f"{name} only tells the rows apart; if no column is a response, {_LINKS_ONLY}"
     return None
 

@@ -59,9 +59,11 @@ def check_nodes(table: Table, kind: Kind) -> None:
     source, target = (pd.Index(table.frame[end].unique()) for end in ("source", "target"))
     if totals := [name for name in source.union(target) if name.casefold() in TOTALS]:
         warn(f"{totals[0]!r} is read as a node; if its rows hold totals, remove them")
+    shared = source.intersection(target)
+    if kind.bipartite and table.stated.directed is False and len(shared):
+        warn(f"{shared[0]!r} is one node of an undirected graph, but is read as one on each side")
     if kind.bipartite or table.stated.is_matrix or table.stated.nodes:
         return
-    shared = source.intersection(target)
     if not len(shared) or not (sign := _sign_of_two_sides(table, source, target)):
         return
     problem = (

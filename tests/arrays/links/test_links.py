@@ -181,7 +181,7 @@ def test_frames_graphs_and_matrices_agree_in_any_order():
     turned = edges[::-1].set_axis(["target", "source"], axis=1)
     matrix = nx.to_scipy_sparse_array(graph)
     given = [(edges, nodes), (turned, nodes), (rows(edges), nodes), (graph,), (matrix,)]
-    given += [(sparse.triu(matrix),), (matrix.toarray(),)]
+    given += [(graph.edges, graph.nodes), (sparse.triu(matrix),), (matrix.toarray(),)]
     first, *others = (LinkConformal(random_state=0).fit(*each).top(9).to_frame() for each in given)
     for other in others:
         assert (rows(other), list(other["score"])) == (rows(first), list(first["score"]))
@@ -269,12 +269,14 @@ def test_scores_that_cannot_be_used(estimator, message):
         ([(0, 1)], "one link is too few"),
         ({"from": [0], "to": [1]}, "no column 'source'"),
         (np.array([[0, 1], [1, 2], [2, 3]]), "no adjacency matrix"),
+        (np.array([["a", "b"], ["b", "c"], ["c", "d"]]), "no adjacency matrix"),
         ([(0, 1, 2)], "must hold pairs"),
     ],
 )
 def test_edges_that_cannot_be_used(edges, message):
-    with pytest.raises(sc.InputError, match=message):
-        LinkConformal().fit(edges)
+    for bipartite in (False, True):
+        with pytest.raises(sc.InputError, match=message):
+            LinkConformal().fit(edges, bipartite=bipartite)
 
 
 @pytest.mark.parametrize(
@@ -294,3 +296,30 @@ def test_nothing_is_dropped_or_guessed_in_silence(edges, message):
 def test_tiny_graphs(edges):
     found = LinkConformal(random_state=0).fit(edges).top(3)
     assert not set(rows(found.to_frame())) & set(edges)
+
+
+@pytest.mark.parametrize("stray", [[], [(999, 999)]])
+def test_a_graph_that_was_built_from_its_edges_keeps_its_promises(stray):
+    recalls, inside = [], []
+    for seed in range(6):
+        ends = np.array(nx.gnm_random_graph(500, 400, seed=seed).edges)
+        hidden = np.random.default_rng(seed).random(400) < 0.3
+        graph = nx.Graph([*ends[~hidden].tolist(), *stray])
+        missed = [(a, b) for a, b in ends[hidden].tolist() if a in graph and b in graph]
+        with quiet():
+            model = LinkConformal(random_state=seed).fit(graph)
+        top = model.top(10_000)
+        found = set(map(frozenset, rows(top.to_frame())))
+        inside.append(
+            np.mean([frozenset(pair) in found for pair in missed]) >= top.recall_interval[0]
+        )
+        recalls.append(np.mean(model.pvalues(missed) > 0.2))
+    assert np.mean(recalls) > 0.7 and sum(inside) >= 5
+
+
+def test_a_score_may_be_minus_infinity():
+    def near(graph, source, target):
+        return np.where(allocation(graph, source, target) > 0.2, 1.0, -np.inf)
+
+    model = LinkConformal(near, random_state=0).fit(geometric("undirected"))
+    assert 0.3 < model.max_recall_ < 1 and (model.top(10**5).to_frame()["score"] == 1).all()
