@@ -4,9 +4,10 @@ theme:
   highlightjs: false
 nav:
   - index.md
+  - Tutorials: [tutorial-network.md, tutorial-group.md, tutorial-plugin.md]
   - Networks: [methods.md, guarantees.md, new-units.md, links.md, missing.md, model.md, files.md, evaluation.md]
   - Any group: [groups.md, orbits.md, checking.md, cyclic.md, plugins.md]
-  - Background: [migrating.md, paper.md, benchmarks.md, contributing.md]
+  - Background: [glossary.md, migrating.md, paper.md, benchmarks.md, contributing.md]
   - api.md
 validation:
   omitted_files: warn

@@ -1,6 +1,7 @@
 """Every code block of the README and the manual runs, in the order of its page."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -37,5 +38,12 @@ def test_code_blocks(page, tmp_path, monkeypatch):
 def test_the_files_that_a_page_names_exist(page):
     text = page.read_text("utf-8")
     paths = [ROOT / name for name in re.findall(r"examples/[\w/]+\.py", text)]
-    paths += [page.parent / name for name in re.findall(r"\]\(([\w/]+\.\w+)", text)]
+    paths += [page.parent / name for name in re.findall(r"\]\(([\w/-]+\.\w+)", text)]
     assert [path for path in paths if not path.exists()] == []
+
+
+def test_the_overview_is_drawn(tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / "draw_pictures.py"))["overview"]()
+    assert (tmp_path / "blanks.png").stat().st_size > 5000

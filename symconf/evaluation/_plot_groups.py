@@ -58,6 +58,7 @@ def _draw(action: GroupAction, graph: Any, order: Any, ax: Axes | None, **edge_s
     nx.draw_networkx_edges(graph, layout, node_size=size, ax=ax, **edge_style)
     if len(points) <= 40:
         nx.draw_networkx_labels(graph, layout, {p: plain(p) for p in points}, font_size=8, ax=ax)
+    ax.margins(0.1)  # or the outer discs are cut off
     ax.set_aspect("equal")
     ax.set_axis_off()
     return ax
