@@ -75,13 +75,24 @@ class _Side:
 class Factors:
     """The model fitted to centred values. Nodes are numbered from 0 to n - 1.
 
+    A ``cautious`` fit starts with fewer and smaller factors. It suits the indicator of a label, in
+    which a sparse sample's few ones would otherwise pass for structure.
+
     Attributes:
         held_out: For each training pair, a prediction made as if it had been left out (by its
             leverage, with no refit), and that prediction's variance in units of the noise.
     """
 
     def __init__(
-        self, n: int, source: Ints, target: Ints, y: Floats, directed: bool, seed: int
+        self,
+        n: int,
+        source: Ints,
+        target: Ints,
+        y: Floats,
+        directed: bool,
+        seed: int,
+        *,
+        cautious: bool = False,
     ) -> None:
         self._unit, self._directed, copies = float(y.std()) or 1.0, directed, 1 if directed else 2
         y = y / self._unit
@@ -98,7 +109,7 @@ class Factors:
         self._rows = _Side(np.zeros((n, 0)), counts > 0)
         self._columns = _Side(np.zeros((n, 0)), np.bincount(columns, minlength=n) > 0)
         sizes = self._rows.active.sum(), self._columns.active.sum()
-        rank = _rank(len(rows) / max(sizes))
+        rank = _rank(len(rows) / max(sizes), 0 if cautious else _FIRST_FACTORS)
         self._noise, residual = 1.0, y
         for step in progress(range(2 + _ROUNDS * (rank > 0)), "factors"):
             if step == 2:  # the effects have settled; start the factors from what they leave
@@ -107,7 +118,8 @@ class Factors:
                 )
                 # Unsampled pairs count as zeros there, which shrinks the strengths by the density.
                 # Factors that start too small are switched off for good.
-                reach = np.sqrt(strengths / (len(rows) / np.prod(sizes)))
+                density = len(rows) / np.prod(sizes)
+                reach = np.sqrt(strengths / (np.sqrt(density) if cautious else density))
                 self._rows, self._columns = (
                     self._rows.widened(left * reach),
                     self._columns.widened(right.T * reach),
@@ -148,9 +160,9 @@ class Factors:
         return self._unit * mean, leverage.sum(axis=0)
 
 
-def _rank(pairs_per_node: float) -> int:
-    """A factor for every four pairs of a node; but for every two, up to the first few factors."""
-    return int(min(MAX_RANK, max(pairs_per_node / 4, min(pairs_per_node / 2, _FIRST_FACTORS))))
+def _rank(pairs_per_node: float, first: int) -> int:
+    """A factor for every four pairs of a node; but for every two, up to the ``first`` few."""
+    return int(min(MAX_RANK, max(pairs_per_node / 4, min(pairs_per_node / 2, first))))
 
 
 def _in_chunks(function: Callable[[Ints, Ints], Floats], first: Ints, second: Ints) -> Floats:
