@@ -15,7 +15,8 @@ def demo(alpha: float, seed: int) -> None:
     whole = datasets.les_miserables()
     data = whole.withhold(0.2, random_state=seed)
     truth = whole.response[data.withheld].to_numpy()
-    sets = arrays.SplitConformal(bounds=(1, None), random_state=seed).fit(data).predict(alpha=alpha)
+    model = arrays.SplitConformal(bounds=(1, None), integer=True, random_state=seed)
+    sets = model.fit(data).predict(alpha=alpha)
     summary = sets.summary(truth)
     table = (
         sets.to_frame().drop(columns="guarantee").assign(truth=truth, covered=sets.contains(truth))

@@ -75,6 +75,12 @@ def predict(method: str, output: str, top: int | None, simultaneous: bool, **opt
                 "the unknown ones as rows with a blank response, or run `symconf evaluate`; to "
                 "find the links that the list misses, run `symconf links`"
             )
+        if blank := [name for name, column in data.pair_covariates.items() if column.hasnans]:
+            raise InputError(
+                f"there is nothing to predict: {data.response.name} has no blank, but {blank[0]} "
+                "has; if that is the response, name it with --response, or else list pairs with "
+                "--queries"
+            )
         raise InputError(
             "there is nothing to predict: leave the response blank in some rows, or list pairs "
             "with --queries; to see how well the sets cover, run `symconf evaluate`"

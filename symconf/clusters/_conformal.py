@@ -165,12 +165,13 @@ class ClusterConformal(SplitPlugin):
         needless = is_new.any() and not known.queried.any()
         train = np.zeros(len(cluster), dtype=bool) if needless else None
         fit, frame = self.fit_split(known, task, seed, hidden, train=train, units=data.keys)
-        claims = self.test_fit(known, self.claims(data), fit, frame, seed)
+        untested = self.claims(data)
+        claims = self.test_fit(known, untested, fit, frame, seed)
         parts = [self._known_clusters(known, fit, np.flatnonzero(~is_new[data.queries]))]
         if (new := is_new[data.queries]).any():
             parts.append(self._new_clusters(data, task, new, seed))
             claims = claims.where(
-                new & data.sampled[data.queries], self._new_claim(data, is_new, seed)
+                new & (untested.kind != "none"), self._new_claim(data, is_new, seed)
             )
         answer = answer_parts(task, parts, self.qualified(claims, fit), data.names(self.noun), seed)
         count = len(np.unique(cluster[parts[-1].peers]))

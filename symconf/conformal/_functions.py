@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, overload
 
@@ -53,6 +53,10 @@ def sample_mask(action: GroupAction, sample: Iterable[Any] | None) -> Bools:
 
 def sampled_scores(action: GroupAction, scores: Any, sampled: Bools) -> Floats:
     """Scores that align with the points, checked; they may be NaN off the sample only."""
+    if isinstance(scores, Mapping):
+        raise InputError(
+            "scores is a dict; give a pandas Series, or a list in the order of the points"
+        )
     scores = align(action.points, as_rows(action.points, scores), "scores")
     values = as_floats(scores, "scores", size=len(sampled), allow_nan=True, allow_inf=True)
     return as_floats(np.where(sampled, values, 0.0), "scores", allow_inf=True)

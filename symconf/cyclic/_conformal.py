@@ -235,7 +235,8 @@ class CyclicConformal(SplitPlugin):
         built_in = (
             self.estimator is None and task.score == Absolute() and not (self.smooth or self.prefit)
         )
-        claims = self.claims(data).where(in_gaps[data.queries], self.fixed_claim())
+        claims = self.claims(data)
+        claims = claims.where(in_gaps[data.queries] & (claims.kind != "none"), self.fixed_claim())
         if self.blanks == "random" or (self.smooth and in_gaps.any()):
             claims = claims.doubted(_GAP, in_gaps[data.queries])
         if self.check_withheld:

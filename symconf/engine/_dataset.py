@@ -278,7 +278,7 @@ def _positions(action: GroupAction, points: Any, y: Any, n_rows: int) -> Ints:
     return positions
 
 
-def feature_frame(X: Any, shape: tuple[int, ...]) -> pd.DataFrame:
+def feature_frame(X: Any, shape: tuple[int, ...], name: str = "X") -> pd.DataFrame:
     """Features as a checked frame with a row for each response; an array's columns are numbered."""
     n_rows = int(np.prod(shape))
     if X is None:
@@ -288,18 +288,18 @@ def feature_frame(X: Any, shape: tuple[int, ...]) -> pd.DataFrame:
     if isinstance(X, pd.Series):
         frame = X.to_frame()
     elif isinstance(X, dict):
-        frame = as_frame({name: _flat_column(column, shape) for name, column in X.items()}, "X")
+        frame = as_frame({key: _flat_column(column, shape) for key, column in X.items()}, name)
     elif hasattr(X, "columns"):
-        frame = as_frame(X, "X")
+        frame = as_frame(X, name)
     else:
         table = np.asarray(X)
         if table.shape[: len(shape)] != shape and table.shape[:1] != (n_rows,):
-            raise InputError(f"X has shape {table.shape}, which does not fit y's {shape}")
+            raise InputError(f"{name} has shape {table.shape}, which does not fit y's {shape}")
         frame = pd.DataFrame(table.reshape(n_rows, -1), copy=False).infer_objects()
     if len(frame) != n_rows:
-        raise InputError(f"X has {len(frame):,} rows, but y has {n_rows:,}")
+        raise InputError(f"{name} has {len(frame):,} rows, but y has {n_rows:,}")
     frame = frame.reset_index(drop=True)
-    return read_covariates(frame, "X")
+    return read_covariates(frame, name)
 
 
 def _flat_column(column: Any, shape: tuple[int, ...]) -> Any:

@@ -31,6 +31,13 @@ def read_predictions(
 ) -> tuple[Dataset, Task, Forecast, Floats | None]:
     """The arguments of `OrbitConformal.calibrate`, checked and in the order of the points."""
     sampled = sample_mask(action, sample)
+    grid = getattr(action.points, "shape", ())
+    for name, values in (("y", y), ("predictions", predictions)):
+        shape = getattr(values, "shape", None)
+        if shape == grid[::-1] != grid and shape[0] != len(sampled):
+            raise InputError(
+                f"{name} has shape {shape}, but the points form a grid of shape {grid}"
+            )
     n = len(sampled)
     positions = np.arange(n)
     if sample is None and is_shuffled(action, y):  # the rows keep their order, and their names

@@ -11,7 +11,7 @@ import pandas as pd
 from symconf.conformal import Forecast, Guarantee, Guarantees, Score
 from symconf.engine._answer import Answer
 from symconf.engine._dataset import Dataset, feature_frame
-from symconf.engine._leak import is_frozen, ready_made_claims
+from symconf.engine._leak import holds_responses, is_frozen, ready_made_claims
 from symconf.engine._plugin import PluginBase, Ranks
 from symconf.engine._split import SplitFit, draw_training
 from symconf.engine._translates import draw_copies, image_groups, outside_copies
@@ -21,6 +21,10 @@ from symconf.learning import Recipe, Task
 from symconf.utils import Bools, Floats, Ints, RandomState, check_option, keyed_uniform, seed_from
 
 _FOLDS = 5  # training rows then see four fifths of what a query's features see
+_RESPONSES_IN_X = (
+    "X holds the responses, so features can know a calibration point's and not a query's; take "
+    "them out of X (if no feature reads them, pass check_withheld=False)"
+)
 _INCOMPLETE = (
     "with fixed blanks a model can be trained only if every point of the action is sampled; use a "
     "model that was fitted elsewhere, with prefit=True"
@@ -152,6 +156,12 @@ class SplitPlugin(PluginBase):
 
     def claims(self, data: Dataset) -> Guarantees:
         claims = super().claims(data)
+        if (
+            self.check_withheld
+            and data.y.dtype == float
+            and holds_responses(data.X, data.y.to_numpy())
+        ):
+            return claims.doubted(_RESPONSES_IN_X)
         if self.blanks != "fixed":
             return claims
         return claims.where(data.sampled[data.queries], self.fixed_claim())
@@ -269,7 +279,7 @@ class SplitPlugin(PluginBase):
         model._task = task = model.task(whole)
         train = model._draw_training(whole, seed_from(model.random_state), hidden=1)
         frame = model._frame(whole, _known(whole, task, train))
-        table = np.zeros((len(frame), frame.shape[1] + 1))
+        table = np.zeros((len(frame), max(1, frame.shape[1])))
         for k, (_, column) in enumerate(frame.items()):
             numeric = column.dtype.kind in "iufb"
             values = column if numeric else pd.util.hash_pandas_object(column, index=False)
@@ -294,7 +304,9 @@ class SplitPlugin(PluginBase):
         return model
 
     def _frame(self, data: Dataset, known: Floats) -> pd.DataFrame:
-        return feature_frame(self.features(data.X, known), data.shape)
+        features = self.features(data.X, known)
+        name = "X" if features is data.X else f"the result of {type(self).__name__}.features"
+        return feature_frame(features, data.shape, name)
 
     def _training_frame(
         self, data: Dataset, known: Floats, frame: pd.DataFrame, seed: int

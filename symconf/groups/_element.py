@@ -114,7 +114,10 @@ class Element:
 
     def __repr__(self) -> str:
         if self.base is not None:
-            return repr(self.base)
+            on_axes = (
+                isinstance(self.points, Cells) and self.base.points is not self.points.places[0]
+            )
+            return f"{self.base!r} of the (axis, index) pairs" if on_axes else repr(self.base)
         moved = np.flatnonzero(self.images != np.arange(len(self.points))).tolist()
         if len(moved) > 60:
             return f"<a permutation that moves {len(moved):,} points>"

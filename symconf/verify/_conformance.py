@@ -88,7 +88,7 @@ def check_plugin(
             if not verdict:
                 raise ConformanceError(
                     f"the plugin is not equivariant: {verdict.counterexample!r}. Either its {name} "
-                    "depend on positions, or relabel does not carry x to element(x)"
+                    "depend on positions, or relabel (or move) does not carry x to element(x)"
                 )
         if not hasattr(plugin, "hold_out"):
             return replace(verdict, cases="relabellings (with no hold_out to check)")

@@ -122,3 +122,8 @@ def test_a_full_disk_behind_standard_output(run, monkeypatch):
     monkeypatch.setattr("pandas.DataFrame.to_csv", full)
     result = run("predict", "p.csv", p=TABLE)
     assert result.exit_code == 2 and "cannot write the output: No space" in result.stderr
+
+
+def test_a_column_with_blanks_is_suggested_as_the_response(run):
+    result = run("predict", "p.csv", p="source,target,km,tonnes\na,b,2,\na,c,3,1\n")
+    assert "km has no blank, but tonnes has" in result.stderr

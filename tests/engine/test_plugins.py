@@ -158,3 +158,19 @@ def test_covariates_keep_their_columns(table):
     assert model.fit(np.append(Y[1:], np.nan), table({"x": X})).counterexample_ is None
     split = sc.OrbitConformal(sc.groups.cyclic(12), Column("x"), prefit=True)
     assert check_plugin(split, (table({"x": X}), Y))
+
+
+@pytest.mark.parametrize("wrap", [np.array, pd.DataFrame, lambda y: (None, {"marks": y})])
+def test_responses_that_come_in_with_x_take_the_label_away(wrap):
+    class Rows(SplitPlugin):
+        def layout(self, X, shape):
+            return Layout(sc.groups.grid(*map(sc.groups.symmetric, shape)))
+
+        def features(self, X, known):
+            return None
+
+    y = np.random.default_rng(0).normal(size=(40, 3))
+    y[5, 1] = np.nan
+    assert Rows(random_state=0).fit(wrap(y + 1), y).predict().guarantee[0].kind == "finite-sample"
+    with pytest.warns(sc.SymconfWarning, match="X holds the responses"):
+        assert Rows(random_state=0).fit(wrap(y), y).predict().guarantee[0].kind == "none"
