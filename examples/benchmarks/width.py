@@ -1,5 +1,6 @@
 """The default sets beside two peers in MAPIE: interval score, coverage and time."""
 
+import logging
 import time
 import warnings
 from functools import partial
@@ -107,6 +108,7 @@ def simulations(seeds=40):
 
 
 def main():
+    logging.disable(logging.INFO)  # MAPIE switches on every library's notes
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sc.SymconfWarning)
         against_mapie()
