@@ -176,8 +176,9 @@ class FullOrbitConformal(FullPlugin):
     >>> model = FullOrbitConformal(
     ...     sc.groups.cyclic(8), lambda y: abs(y - y.mean()), candidates=np.arange(-9, 20)
     ... )
-    >>> model.fit([3, 1, 4, 1, 5, 9, 2, np.nan]).predict(alpha=0.25)[0]
-    [(0.5, 7.5)]
+    >>> sets = model.fit([3, 1, 4, 1, 5, 9, 2, np.nan]).predict(alpha=0.25)
+    >>> sets.lower.item(), sets.upper.item()
+    (0.5, 7.5)
     """
 
     def __init__(
