@@ -62,6 +62,11 @@ def thirty_nodes(data, seed):
     return data.subset(np.isin(data.points, chosen).all(axis=1))
 
 
+def uneven_noise(seed):
+    """Nodes differ in their noise alone, so that any factor which is fitted does harm."""
+    return sc.datasets.study_bias(rho=0.05, random_state=seed).data
+
+
 def against_mapie():
     names = ("gravity log", "ir90s log", "jonikas", "gravity", "davis")
     compare({name: partial(always, load(name)) for name in names}, 10)
@@ -69,12 +74,13 @@ def against_mapie():
 
 
 def other_tasks():
-    """Other responses, no covariates, and small networks."""
+    """Other responses, no covariates, small networks, and one without structure."""
     columns = [("ir90s", "conflicts"), ("ir90s", "shared_igos"), ("ir90s", "distance")]
     cases = {" ".join(each): partial(always, load(*each)) for each in columns}
     cases["les miserables"] = partial(always, sc.datasets.les_miserables())
     for name in ("gravity log", "gravity", "ir90s log", "jonikas"):
         cases[f"{name}, 30 nodes"] = partial(thirty_nodes, load(name))
+    cases["uneven noise"] = uneven_noise
     compare(cases, 40)
 
 

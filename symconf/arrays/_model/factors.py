@@ -8,7 +8,7 @@ data do not support, so there is nothing to tune. Time and memory are linear in 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -18,8 +18,36 @@ from symconf.utils import Bools, Floats, Ints, progress
 
 MAX_RANK = 12
 _FIRST_FACTORS = 4  # they cost little time, and the busiest nodes of a sparse table can use them
-_ROUNDS = 8
+_EFFECT_ROUNDS = 2  # the effects settle first, and the factors start from what they leave
+_FACTOR_ROUNDS = 8  # more rounds begin to fit the noisiest nodes
+# Without these three, a perfect fit would divide by zero.
+_LEAST_FREE = 0.1
+_LEAST_NOISE = 1e-4
+_MAX_LEVERAGE = 0.95
 _CHUNK = 1 << 11
+
+
+class _Layout:
+    """Where the pairs stand in a sparse matrix. An undirected pair stands in two places."""
+
+    def __init__(self, n: int, source: Ints, target: Ints, directed: bool) -> None:
+        self.copies = 1 if directed else 2
+        rows = source if directed else np.append(source, target)
+        columns = target if directed else np.append(target, source)
+        counts = np.bincount(rows, minlength=n)
+        self._order = np.argsort(rows * n + columns)
+        self._indices = columns[self._order]
+        self._starts = np.append(0, np.cumsum(counts))
+        self._shape = n, n
+        self.used_rows = counts > 0
+        self.used_columns = np.bincount(columns, minlength=n) > 0
+        sizes = int(self.used_rows.sum()), int(self.used_columns.sum())
+        self.pairs_per_node = len(rows) / max(sizes)
+        self.density = len(rows) / (sizes[0] * sizes[1])
+
+    def matrix(self, values: Floats) -> sparse.csr_array:
+        entries = np.tile(values, self.copies)[self._order]
+        return sparse.csr_array((entries, self._indices, self._starts), shape=self._shape)
 
 
 class _Side:
@@ -36,7 +64,9 @@ class _Side:
         """What the other side's coordinates multiply: 1, then the factors."""
         return np.column_stack([np.ones(len(self.mean)), self.mean[:, 1:]])
 
-    def update(self, other: _Side, mask: Any, values: Any, noise: float) -> None:
+    def update(
+        self, other: _Side, mask: sparse.sparray, values: sparse.sparray, noise: float
+    ) -> None:
         x, k = other.regressors, self.mean.shape[1]
         upper = np.triu_indices(k)
         second = x[:, upper[0]] * x[:, upper[1]] + other.covariance[:, upper[0], upper[1]] * (
@@ -63,11 +93,10 @@ class _Side:
         """What this side's uncertainty adds to each pair's prediction."""
         regressors = other.regressors
 
-        def quadratic(nodes: Ints, partners: Ints) -> Any:
+        def quadratic(nodes: Ints, partners: Ints) -> Floats:
             x = regressors.take(partners, 0)
-            return np.einsum(
-                "na,na->n", np.einsum("nab,nb->na", self.covariance.take(nodes, 0), x), x
-            )
+            half = np.einsum("nab,nb->na", self.covariance.take(nodes, 0), x)
+            return np.asarray(np.einsum("na,na->n", half, x))
 
         return _in_chunks(quadratic, own, others)
 
@@ -75,64 +104,38 @@ class _Side:
 class Factors:
     """The model fitted to centred values. Nodes are numbered from 0 to n - 1.
 
-    A ``cautious`` fit starts with fewer and smaller factors. It suits the indicator of a label, in
-    which a sparse sample's few ones would otherwise pass for structure.
-
     Attributes:
         held_out: For each training pair, a prediction made as if it had been left out (by its
             leverage, with no refit), and that prediction's variance in units of the noise.
     """
 
     def __init__(
-        self,
-        n: int,
-        source: Ints,
-        target: Ints,
-        y: Floats,
-        directed: bool,
-        seed: int,
-        *,
-        cautious: bool = False,
+        self, n: int, source: Ints, target: Ints, y: Floats, directed: bool, seed: int
     ) -> None:
-        self._unit, self._directed, copies = float(y.std()) or 1.0, directed, 1 if directed else 2
+        self._unit = float(y.std()) or 1.0
+        self._directed = directed
         y = y / self._unit
-        rows, columns = (
-            (source, target) if directed else (np.append(source, target), np.append(target, source))
-        )
-        order, counts = np.argsort(rows * n + columns), np.bincount(rows, minlength=n)
-        layout = columns[order], np.append(0, np.cumsum(counts))
-
-        def matrix(values: Floats) -> Any:
-            return sparse.csr_array((np.tile(values, copies)[order], *layout), shape=(n, n))
-
-        mask, values = matrix(np.ones(len(y))), matrix(y)
-        self._rows = _Side(np.zeros((n, 0)), counts > 0)
-        self._columns = _Side(np.zeros((n, 0)), np.bincount(columns, minlength=n) > 0)
-        sizes = self._rows.active.sum(), self._columns.active.sum()
-        rank = _rank(len(rows) / max(sizes), 0 if cautious else _FIRST_FACTORS)
-        self._noise, residual = 1.0, y
-        for step in progress(range(2 + _ROUNDS * (rank > 0)), "factors"):
-            if step == 2:  # the effects have settled; start the factors from what they leave
-                left, strengths, right = randomized_svd(
-                    matrix(residual), rank, n_oversamples=4, n_iter=3, random_state=seed
-                )
-                # Unsampled pairs count as zeros there, which shrinks the strengths by the density.
-                # Factors that start too small are switched off for good.
-                density = len(rows) / np.prod(sizes)
-                reach = np.sqrt(strengths / (np.sqrt(density) if cautious else density))
-                self._rows, self._columns = (
-                    self._rows.widened(left * reach),
-                    self._columns.widened(right.T * reach),
-                )
+        layout = _Layout(n, source, target, directed)
+        mask, values = layout.matrix(np.ones(len(y))), layout.matrix(y)
+        self._rows = _Side(np.zeros((n, 0)), layout.used_rows)
+        self._columns = _Side(np.zeros((n, 0)), layout.used_columns)
+        rank = _rank(layout.pairs_per_node)
+        rounds = _EFFECT_ROUNDS + _FACTOR_ROUNDS if rank else _EFFECT_ROUNDS
+        self._noise = 1.0
+        residual = y
+        for step in progress(range(rounds), "factors"):
+            if step == _EFFECT_ROUNDS:
+                left, right = _first_factors(layout, residual, rank, seed)
+                self._rows = self._rows.widened(left)
+                self._columns = self._columns.widened(right)
             self._rows.update(self._columns, mask, values, self._noise)
             self._columns.update(self._rows, mask.T, values.T, self._noise)
             residual = y - self._mean(source, target)
-            free = (
-                len(y) - (self._rows.degrees_of_freedom + self._columns.degrees_of_freedom) / copies
-            )
-            self._noise = max(float(residual @ residual) / max(free, len(y) / 10), 1e-4)
+            used = self._rows.degrees_of_freedom + self._columns.degrees_of_freedom
+            free = max(len(y) - used / layout.copies, _LEAST_FREE * len(y))
+            self._noise = max(float(residual @ residual) / free, _LEAST_NOISE)
         fitted, leverage = self._posterior(source, target)
-        leverage = np.minimum(leverage, 0.95)
+        leverage = np.minimum(leverage, _MAX_LEVERAGE)
         uncertainty = (leverage / (1 - leverage)).sum(axis=0)
         self.held_out = self._unit * (fitted - (y - fitted) * uncertainty), uncertainty
 
@@ -160,9 +163,28 @@ class Factors:
         return self._unit * mean, leverage.sum(axis=0)
 
 
-def _rank(pairs_per_node: float, first: int) -> int:
-    """A factor for every four pairs of a node; but for every two, up to the ``first`` few."""
-    return int(min(MAX_RANK, max(pairs_per_node / 4, min(pairs_per_node / 2, first))))
+def _rank(pairs_per_node: float) -> int:
+    """A factor for every four pairs of a node; but for every two, up to the first few."""
+    return int(min(MAX_RANK, max(pairs_per_node / 4, min(pairs_per_node / 2, _FIRST_FACTORS))))
+
+
+def _first_factors(
+    layout: _Layout, residual: Floats, rank: int, seed: int
+) -> tuple[Floats, Floats]:
+    """The rows' and the columns' factors to start from: singular vectors of the residuals.
+
+    A factor that starts small is switched off for good, and one that starts large stays even if it
+    is noise. So each starts as large as it stands out from the same residuals with random signs,
+    which keep their sizes and lose any structure. This is signflip parallel analysis.
+    """
+    svd = partial(randomized_svd, n_components=rank, n_oversamples=4, n_iter=3, random_state=seed)
+    left, strengths, right = svd(layout.matrix(residual))
+    signs = np.random.default_rng(seed).choice([-1.0, 1.0], len(residual))
+    by_chance = svd(layout.matrix(signs * residual))[1]
+    # Unsampled pairs count as zeros, which shrinks a true factor's strength by the density.
+    signal = np.sqrt(np.maximum(strengths**2 - by_chance**2, 0)) / layout.density
+    reach = np.sqrt(np.maximum(signal, strengths / np.sqrt(layout.density)))
+    return left * reach, right.T * reach
 
 
 def _in_chunks(function: Callable[[Ints, Ints], Floats], first: Ints, second: Ints) -> Floats:

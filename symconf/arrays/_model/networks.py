@@ -233,13 +233,7 @@ class NetworkClassifier:
         factored = by_count[1 : 1 + _FACTORED_CLASSES] if by_node else by_count[:0]
         self._factors = [
             Factors(
-                ends.n,
-                ends.source,
-                ends.target,
-                (y == k) - (y == k).mean(),
-                ends.directed,
-                seed,
-                cautious=True,
+                ends.n, ends.source, ends.target, (y == k) - (y == k).mean(), ends.directed, seed
             )
             for k in factored
         ]

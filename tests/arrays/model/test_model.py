@@ -96,6 +96,22 @@ def test_factors_recover_a_low_rank_matrix_and_leave_one_out_is_honest():
     assert np.std(y[train] - factors.held_out[0]) == pytest.approx(error, rel=0.05)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_sparse_factors_find_structure_and_leave_uneven_noise(seed):
+    rng, n, held = np.random.default_rng(seed), 600, 2000
+    i, j = np.divmod(rng.choice(n * n, 14_000, replace=False), n)
+    u, v = rng.normal(size=(2, n, 2))
+    spread, noise = rng.lognormal(sigma=0.25, size=n), rng.normal(size=len(i))
+
+    def error(signal, noise):
+        y = signal + noise
+        factors = Factors(n, i[held:], j[held:], y[held:], True, 0)
+        return np.std(signal[:held] - factors.predict(i[:held], j[:held])[0]) / y.std()
+
+    assert error((u[i] * v[j]).sum(axis=1), 0.5 * noise) < 0.25
+    assert error(np.zeros(len(i)), spread[i] * spread[j] * noise) < 0.14
+
+
 def test_links_are_predicted_from_the_network_alone():
     pairs = tables(70)[0].drop(columns="w")
     group = pairs[["source", "target"]].map(lambda name: int(name[1:]) % 3)
