@@ -21,6 +21,8 @@ from symconf.learning import Recipe, Task
 from symconf.utils import Bools, Floats, Ints, RandomState, check_option, keyed_uniform, seed_from
 
 _FOLDS = 5  # training rows then see four fifths of what a query's features see
+# A plugin that replaces one of these may split or calibrate in a way of its own.
+_SPLIT_STEPS = ("solve", "fit_split", "split_answer", "_draw_training")
 _RESPONSES_IN_X = (
     "X holds the responses, so features can know a calibration point's and not a query's; take "
     "them out of X (if no feature reads them, pass check_withheld=False)"
@@ -287,7 +289,9 @@ class SplitPlugin(PluginBase):
         return dict(zip(whole.action.points.take(whole.positions), table, strict=True))
 
     def _why_not_uniform(self) -> str | None:
-        if type(self).solve is not SplitPlugin.solve:  # such a plugin calibrates in its own way
+        if any(
+            getattr(type(self), step) is not getattr(SplitPlugin, step) for step in _SPLIT_STEPS
+        ):
             return super()._why_not_uniform()
         return "the blanks were fixed, and not drawn at random" if self.blanks == "fixed" else None
 
