@@ -148,14 +148,18 @@ def encode_linear(X: pd.DataFrame, among: Any) -> Floats:
     """
     import pandas as pd
 
-    categories = (values[among] for _, values in X.items() if values.dtype.kind not in "iufbmM")
-    if (width := sum(len(common_levels(values)) for values in categories)) > _MAX_INDICATORS:
+    levels = {
+        position: common_levels(values[among])
+        for position, (_, values) in enumerate(X.items())
+        if values.dtype.kind not in "iufbmM"
+    }
+    if (width := sum(map(len, levels.values()))) > _MAX_INDICATORS:
         raise LimitError(
             f"the categories among the covariates make {width:,} columns, past the limit of "
             f"{_MAX_INDICATORS:,} for a linear model; drop some, or use a split method"
         )
     columns = []
-    for _, values in X.items():
+    for position, (_, values) in enumerate(X.items()):
         if values.dtype.kind in "mM":
             values = (values - values[among].min()).dt.total_seconds()
         if values.dtype.kind in "iufb":
@@ -163,7 +167,7 @@ def encode_linear(X: pd.DataFrame, among: Any) -> Floats:
             if values.hasnans:
                 columns.append(np.isnan(columns[-1]) * 1.0)
         else:
-            codes = common_levels(values[among]).get_indexer(pd.Index(values).astype(str))
+            codes = levels[position].get_indexer(pd.Index(values).astype(str))
             columns += [(codes == level) * 1.0 for level in np.unique(codes[codes >= 0])]
     varying = [c for c in columns if len(np.unique(c[among][~np.isnan(c[among])])) > 1]
     table = np.array(varying).reshape(len(varying), len(X)).T

@@ -34,6 +34,9 @@ _COUNT_VARIES = (
     "responses; each set holds on its own, but no claim about all of them together is proved"
 )
 
+_LEAST_WEIGHT = 1e-300  # a query may have no weight, and we divide by it
+_ROUNDING = 1e-9  # so that 9.000000000000002 units are 9, and not 10
+
 
 @dataclass(frozen=True, eq=False)
 class Answer(ABC):
@@ -123,25 +126,30 @@ class SplitAnswer(Answer):
         return replace(self, batch=replace(self.batch, weights=1.0 + unknown), unit="point")
 
     def _shortage(self, alpha: Fraction, unbounded: Bools) -> str:
-        """How many more units the worst-off of the unbounded queries would need."""
-        outcomes, batch = self.calibration.outcomes, self.batch[unbounded]
-        unknown = np.ones(len(batch)) if batch.weights is None else batch.weights
-        strata = outcomes.candidate_strata(batch.orbits)
-        known = np.min([self.calibration.ranker.total_weights(each) for each in strata], axis=0)
-        worst = int((known / np.maximum(unknown, 1e-300)).argmin())
-        have, needed = known[worst], unknown[worst] * float(1 / alpha - 1)
-        noun = self.unit or "point"
-        if self.unit_count and have:
-            have, needed = self.unit_count, needed * self.unit_count / have
-        elif self.unit_count is not None:
-            needed = float(1 / alpha - 1)
-        what = "are infinite" if outcomes.classes is None else "cannot rule out some label"
+        """A warning that says how many calibration units the unbounded queries would need."""
+        have, needed = self._worst_off(alpha, self.batch[unbounded])
+        is_numeric = self.calibration.outcomes.classes is None
+        what = "are infinite" if is_numeric else "cannot rule out some label"
         why = "unknown scores count as extreme, so " if self.unit else ""
         return (
-            f"{len(batch):,} of {len(unbounded):,} sets {what}: {why}this alpha needs about "
-            f"{math.ceil(needed - 1e-9):,} calibration {noun}s like the query's, and there are "
-            f"{have:,.0f}{self.advice}"
+            f"{unbounded.sum():,} of {len(unbounded):,} sets {what}: {why}this alpha needs about "
+            f"{math.ceil(needed - _ROUNDING):,} calibration {self.unit or 'point'}s like the "
+            f"query's, and there are {have:,.0f}{self.advice}"
         )
+
+    def _worst_off(self, alpha: Fraction, batch: Batch) -> tuple[float, float]:
+        """The calibration units that the worst-off query has, and those that it needs."""
+        unknown = np.ones(len(batch)) if batch.weights is None else batch.weights
+        strata = self.calibration.outcomes.candidate_strata(batch.orbits)
+        known = np.min([self.calibration.ranker.total_weights(each) for each in strata], axis=0)
+        worst = int((known / np.maximum(unknown, _LEAST_WEIGHT)).argmin())
+        known_per_unknown = float(1 / alpha - 1)  # with fewer, no p-value gets down to alpha
+        needed_weight = unknown[worst] * known_per_unknown
+        if self.unit_count is None:
+            return known[worst], needed_weight
+        if self.unit_count == 0 or known[worst] == 0:
+            return known[worst], known_per_unknown
+        return self.unit_count, needed_weight * self.unit_count / known[worst]
 
     def ranks(self, y: Any) -> Floats:
         return self.calibration.pvalues(y, self.batch)

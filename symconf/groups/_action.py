@@ -384,8 +384,16 @@ class GroupAction:
         """Each tuple's first image in lexicographic order; there is one row for each place."""
         if len(members) == 1:
             return self._ids(members[0])[None]
-        cells = Cells([self.points] * len(members))
-        return cells.members(Induced(self, cells, "tuples")._ids(cells.locate(members)))
+        length = len(members)
+        if length not in self._on_tuples:
+            self._on_tuples[length] = Induced(self, Cells([self.points] * length), "tuples")
+        tuples = self._on_tuples[length]
+        return tuples.points.members(tuples._ids(tuples.points.locate(members)))
+
+    @cached_property
+    def _on_tuples(self) -> dict[int, Induced]:
+        """The actions on tuples that `_least` has needed, by length; each keeps its orbits."""
+        return {}
 
     def _carry(self, start: int, end: int) -> Ints:
         from scipy.sparse.csgraph import breadth_first_order

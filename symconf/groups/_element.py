@@ -7,12 +7,15 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symconf.errors import InputError
 from symconf.groups._align import align, align_axes, as_rows
 from symconf.groups._points import Count, Points, check_listable
 from symconf.groups._tuples import Cells
 from symconf.utils import Ints, progress
+
+_MOST_SHOWN = 60  # moved points; the cycles of more would not fit a few lines
 
 
 class Element:
@@ -70,21 +73,27 @@ class Element:
         """
         before = np.argsort(self.images)
         if hasattr(values, "iloc") or type(values).__module__.startswith("polars"):
-            values = values if isinstance(self.points, Count) else align(self.points, values)
-            if len(values) == len(before) and hasattr(values, "iloc"):
-                return values.iloc[before].set_axis(values.index)
-            if len(values) == len(before):
-                return values[before]
-            if hasattr(values, "columns") and isinstance(self.points, Cells):
-                values = align_axes(self.points, values)
+            return self._move_table(values, before)
+        return self._move_array(values, before)
+
+    def _move_table(self, table: Any, before: Ints) -> Any:
+        is_pandas = hasattr(table, "iloc")
+        if not isinstance(self.points, Count):
+            table = align(self.points, table)
+        if len(table) == len(before):
+            return table.iloc[before].set_axis(table.index) if is_pandas else table[before]
+        # Otherwise each cell is a point, and the table has the shape of their grid.
+        if hasattr(table, "columns") and isinstance(self.points, Cells):
+            table = align_axes(self.points, table)
+        moved = self._move_array(table, before)
+        return type(table)(moved, table.index, table.columns) if is_pandas else moved
+
+    def _move_array(self, values: Any, before: Ints) -> NDArray[Any]:
         array = values if np.ma.isMA(values) else np.asarray(values)
-        rows = as_rows(self.points, array)
+        rows: NDArray[Any] = as_rows(self.points, array)
         if rows.shape[:1] != before.shape:
             raise InputError(f"values of shape {array.shape} do not fit {len(self.points)} points")
-        moved = rows[before].reshape(array.shape)
-        return (
-            type(values)(moved, values.index, values.columns) if hasattr(values, "iloc") else moved
-        )
+        return rows[before].reshape(array.shape)
 
     def inverse(self) -> Element:
         """The element that undoes this one: ``g.inverse()(g(x)) == x``."""
@@ -119,7 +128,7 @@ class Element:
             )
             return f"{self.base!r} of the (axis, index) pairs" if on_axes else repr(self.base)
         moved = np.flatnonzero(self.images != np.arange(len(self.points))).tolist()
-        if len(moved) > 60:
+        if len(moved) > _MOST_SHOWN:
             return f"<a permutation that moves {len(moved):,} points>"
         text, seen = "", set()
         for position in moved:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from symconf.arrays._data.dyadic import DyadicData, pair_keys
 from symconf.arrays._data.nodes import Nodes
-from symconf.arrays._data.tables import differ, node_names
+from symconf.arrays._data.tables import differ, listed_pairs, node_names
 from symconf.errors import InputError
 from symconf.groups import GroupAction
 from symconf.learning import as_frame, place, read_covariates
@@ -159,12 +159,7 @@ def _like(values: pd.Series, model: pd.Series) -> pd.Series:
 def read_queries(data: DyadicData, queries: Any) -> Pairs:
     """The pairs that a frame, or a list of (source, target), asks for."""
     if isinstance(queries, list | tuple | np.ndarray):
-        if any(
-            isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2
-            for pair in queries
-        ):
-            raise InputError("queries must be a frame, or a list of (source, target) pairs")
-        queries = pd.DataFrame([tuple(pair) for pair in queries], columns=["source", "target"])
+        queries = listed_pairs(queries, "queries")
     frame, nodes, ends = as_frame(queries, "queries"), data.nodes, []
     names = [node_names(frame, column, "queries") for column in ("source", "target")]
     for k, side in enumerate((0, int(data.bipartite))):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,17 @@ from symconf.arrays._data.nodes import as_names
 from symconf.errors import InputError
 from symconf.learning import place
 from symconf.utils import Bools, near_match
+
+
+def listed_pairs(pairs: Collection[Any], name: str) -> pd.DataFrame:
+    """A list of (source, target) as a table."""
+    for position, pair in enumerate(pairs):
+        if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
+            raise InputError(
+                f"{name} must be a frame, or a list of (source, target) pairs; item {position} is "
+                f"{pair!r}"
+            )
+    return pd.DataFrame([tuple(pair) for pair in pairs], columns=["source", "target"])
 
 
 def need_columns(frame: pd.DataFrame, columns: Iterable[Any], name: str) -> None:

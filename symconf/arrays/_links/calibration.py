@@ -72,8 +72,7 @@ class LinkCalibration:
     def sample_scores(self, size: int, seed: int) -> tuple[Floats, float]:
         """Falling scores of random pairs, then -inf; and how many pairs each stands for."""
         source, target, weight = self.scorer.pool.sample(size, np.random.default_rng([seed, 1]))
-        n = self.scorer.graph.n_nodes
-        unknown = ~np.isin(source * n + target, self.links.source * n + self.links.target)
+        unknown = ~self.links.holds(source, target, self.scorer.graph.n_nodes)
         scores = self.scorer.in_pool(source[unknown], target[unknown])
         return np.append(np.sort(scores)[::-1], -np.inf), weight
 

@@ -14,7 +14,7 @@ from scipy import sparse
 from symconf.arrays._data import convert
 from symconf.arrays._data.dyadic import DyadicData
 from symconf.arrays._data.nodes import as_names
-from symconf.arrays._data.tables import need_columns
+from symconf.arrays._data.tables import listed_pairs, need_columns
 from symconf.errors import InputError
 from symconf.learning import as_frame
 from symconf.utils import warn
@@ -60,9 +60,7 @@ def read_edges(
 
 def _from_frame(edges: Any, nodes: Any, directed: bool | None, bipartite: bool) -> DyadicData:
     if isinstance(edges, list | tuple | Set):
-        if any(isinstance(e, str) or not hasattr(e, "__len__") or len(e) != 2 for e in edges):
-            raise InputError("a list of edges must hold pairs (source, target)")
-        edges = pd.DataFrame([tuple(edge) for edge in edges], columns=["source", "target"])
+        edges = listed_pairs(edges, "edges")
     frame = as_frame(edges, "edges")
     need_columns(frame, ["source", "target"], "edges")
     if frame.empty:

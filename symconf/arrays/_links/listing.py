@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from symconf.arrays._data.dyadic import pair_keys
+from symconf.arrays._data.from_frame import pair_codes
 from symconf.arrays._links.scoring import Scorer
 from symconf.arrays._model.link_graph import LinkGraph
 from symconf.utils import Bools, Floats, Ints, keyed_uniform, parallel_stream
@@ -40,6 +41,11 @@ class ScoredPairs:
             self.source[rows], self.target[rows], self.score[rows], self.tie_break[rows]
         )
 
+    def holds(self, source: Ints, target: Ints, n_nodes: int) -> Bools:
+        """Whether each of the given pairs is among these, the same way round."""
+        own = pair_codes(self.source, self.target, n_nodes, ordered=True)
+        return np.isin(pair_codes(source, target, n_nodes, ordered=True), own)
+
     def best(self, count: int) -> ScoredPairs:
         """The ``count`` best, best first."""
         return self.take(np.lexsort((-self.tie_break, -self.score))[:count])
@@ -57,19 +63,18 @@ def best_pairs(
     blocks = scorer.pool.blocks()
     n_tasks = max(1, min(len(blocks), _MAX_TASKS))
     tasks = [blocks[k::n_tasks] for k in range(n_tasks)]
-    codes = known.source * scorer.graph.n_nodes + known.target
-    work = partial(_best_in_blocks, scorer, codes, floor, count, seed)
+    work = partial(_best_in_blocks, scorer, known, floor, count, seed)
     return _keep_best(parallel_stream(work, tasks, "scoring pairs", n_jobs), count)
 
 
 def _best_in_blocks(
-    scorer: Scorer, known: Ints, floor: float, count: int, seed: int, blocks: Sequence[Ints]
+    scorer: Scorer, known: ScoredPairs, floor: float, count: int, seed: int, blocks: Sequence[Ints]
 ) -> ScoredPairs:
     def scored(block: Ints) -> ScoredPairs:
         source, target = scorer.pool.pairs(block)
         score = scorer.in_pool(source, target)
         kept = np.flatnonzero((score >= floor) & (score > -np.inf))
-        kept = kept[~np.isin(source[kept] * scorer.graph.n_nodes + target[kept], known)]
+        kept = kept[~known.holds(source[kept], target[kept], scorer.graph.n_nodes)]
         if len(kept) > count:
             kept = kept[score[kept] >= np.partition(score[kept], -count)[-count]]
         return ScoredPairs.of(scorer.graph, source[kept], target[kept], score[kept], seed)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from symconf.errors import InputError
 from symconf.io._columns import clean, fold
@@ -17,13 +18,16 @@ from symconf.utils import warn
 
 TOTALS = ("total", "totals", "sum", "grandtotal", "rowtotal", "columntotal", "gesamt", "summe")
 _WHOLE = re.compile(r"\d+(\.0*)?|\d\.\d+e\+\d+")  # also as numpy writes a node's number
+_EDGE_LIST_WIDTH = 3  # a source, a target and a weight
+_PAIRS_OF_TWO_NODES = 4  # ordered, with the loops
 _FEWEST_SUMMED = 3  # fewer rows may add up by accident
 
 
 def matrix_pairs(grid: Grid, bipartite: bool) -> pd.DataFrame | None:
     """Every cell as a pair, or None if this is no matrix. It is square unless ``bipartite``."""
     wide = [k for k, row in enumerate(grid.rows) if any(cell.strip() for cell in row[1:])]
-    if len(wide) < 3 - bipartite:
+    fewest_rows = 2 if bipartite else 3  # the labels, and one or two rows of cells
+    if len(wide) < fewest_rows:
         return None
     within = slice(wide[0], wide[-1] + 1)
     inner = replace(grid, rows=_without_empty_columns(grid.rows[within]), lines=grid.lines[within])
@@ -95,39 +99,57 @@ def _labelled(grid: Grid, bipartite: bool) -> tuple[pd.DataFrame, pd.Series] | N
 
 def _unlabelled(grid: Grid, bipartite: bool) -> tuple[pd.DataFrame, pd.Series] | None:
     """A matrix of numbers with labels on top only, or with none; then nodes are numbered from 1."""
-    first, width = list(map(clean, grid.rows[0])), len(grid.rows[0])
-    numbered = first == list(map(str, range(width))) and len(grid.rows) == width + 1  # by pandas
-    on_top = numbered or (not any(map(_is_value, first)) and len(set(first)) == width)
-    body = grid.rows[on_top:]
+    width = len(grid.rows[0])
+    on_top = _has_labels_on_top(grid)
+    start = 1 if on_top else 0
+    body = grid.rows[start:]
     square = len(body) == width
-    if not (square or bipartite or width > 3) or any(len(row) != width for row in body):
+    if not (square or bipartite or width > _EDGE_LIST_WIDTH):
         return None
-    if not all(_is_value(cell) for row in body for cell in row):
+    if any(len(row) != width or not all(map(_is_value, row)) for row in body):
         return None
     values = np.array([[clean(cell) for cell in row] for row in body], dtype=object)
-    could_be_nodes = all(map(_WHOLE.fullmatch, values[:, :2].ravel()))
-    few_nodes = len(values) > 4 and len(set(values[:, :2].ravel())) <= 2
-    plain = square and _is_plain(values.tolist())
-    if could_be_nodes and not (few_nodes or plain):
-        if square and width > 3:
+    if _may_list_pairs(values):
+        if square and width > _EDGE_LIST_WIDTH:
             raise InputError(
                 f"it has {width} rows of {width} numbers, so it may be a matrix or a list of "
                 "pairs; label the matrix's rows and columns, or give the columns of the nodes, "
                 "with Dialect(source=) and Dialect(target=)"
             )
         return None
-    if not square and (on_top or not bipartite):
-        if on_top:
-            return None
+    if not square and on_top:
+        return None
+    if not square and not bipartite:
         raise InputError(
             f"it seems to be a matrix of {len(body)} rows and {width} columns; if these are two "
             "sets of nodes, pass bipartite=True"
         )
-    columns = first if on_top else list(map(str, range(1, width + 1)))
-    labels = columns if square else list(map(str, range(1, len(body) + 1)))
+    columns = list(map(clean, grid.rows[0])) if on_top else _numbered(width)
+    labels = columns if square else _numbered(len(body))
     order = "in the order of its columns" if on_top else "numbered from 1, as its columns are"
     warn(f"it is read as a matrix whose rows have no labels; they are {order}")
-    return pd.DataFrame(values, labels, columns), pd.Series(grid.lines[on_top:], index=labels)
+    return pd.DataFrame(values, labels, columns), pd.Series(grid.lines[start:], index=labels)
+
+
+def _has_labels_on_top(grid: Grid) -> bool:
+    """Whether the first row holds distinct names, or the 0, 1, 2, ... that pandas writes."""
+    first = list(map(clean, grid.rows[0]))
+    if first == list(map(str, range(len(first)))) and len(grid.rows) == len(first) + 1:
+        return True
+    return not any(map(_is_value, first)) and len(set(first)) == len(first)
+
+
+def _may_list_pairs(values: NDArray[np.object_]) -> bool:
+    """Whether the first two columns could be the numbers of each row's two nodes."""
+    ends = values[:, :2].ravel()
+    if not all(map(_WHOLE.fullmatch, ends)):
+        return False
+    more_rows_than_pairs = len(set(ends)) <= 2 and len(values) > _PAIRS_OF_TWO_NODES
+    return not more_rows_than_pairs and not _is_plain(values.tolist())
+
+
+def _numbered(count: int) -> list[str]:
+    return [str(number) for number in range(1, count + 1)]
 
 
 def _is_plain(rows: list[list[str]]) -> bool:

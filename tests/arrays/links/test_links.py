@@ -56,12 +56,13 @@ TRAIN = [(0, 1), (0, 2), (1, 2), (2, 3), (3, 4), (4, 5), (1, 5), (0, 6)]
 OTHERS = [(0, 3), (1, 4), (2, 5), (3, 6), (5, 6)]
 
 
-def recall_law(estimator, others=OTHERS, nodes=None, **options):
+def recall_law(estimator, others=OTHERS, nodes=None, max_scored=1000, **options):
     """Given the training links, every choice of two missed ones among the rest."""
     pvalues = []
     for missed in itertools.combinations(others, 2):
         known = frame(TRAIN + [pair for pair in others if pair not in missed])
-        model = FirstRowsTrain(estimator, random_state=0).fit(known, nodes, **options)
+        model = FirstRowsTrain(estimator, max_scored=max_scored, random_state=0)
+        model.fit(known, nodes, **options)
         with quiet():
             pvalues += list(model.pvalues(list(missed))[~np.isnan(model.scores(list(missed)))])
     return law_of(pvalues)
@@ -77,6 +78,15 @@ def test_recall_with_links_to_nodes_that_do_not_train():
     others = [*OTHERS[:4], (0, 7), (7, 8)]
     assert_valid(recall_law(allocation, others))
     assert_valid(recall_law(allocation, others, pd.DataFrame({"node": range(10)})))
+
+
+def test_recall_with_a_pool_that_lacks_some_missed_links():
+    others, nodes = [*OTHERS[:4], (20, 21), (22, 23)], pd.DataFrame({"node": range(40)})
+    model = FirstRowsTrain(allocation, max_scored=1, random_state=0).fit(
+        frame(TRAIN + OTHERS), nodes
+    )
+    assert np.isneginf(model.scores(others)).tolist() == [False] * 4 + [True] * 2
+    assert_valid(recall_law(allocation, others, nodes, max_scored=1))
 
 
 class Memory:
@@ -270,7 +280,7 @@ def test_scores_that_cannot_be_used(estimator, message):
         ({"from": [0], "to": [1]}, "no column 'source'"),
         (np.array([[0, 1], [1, 2], [2, 3]]), "no adjacency matrix"),
         (np.array([["a", "b"], ["b", "c"], ["c", "d"]]), "no adjacency matrix"),
-        ([(0, 1, 2)], "must hold pairs"),
+        ([(0, 1, 2)], r"pairs; item 0 is \(0, 1, 2\)"),
     ],
 )
 def test_edges_that_cannot_be_used(edges, message):
