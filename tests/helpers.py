@@ -96,6 +96,16 @@ def pipeline_law(model, data, query=(0, 1)):
         return sc.verify.procedure_law(data.action(), pvalue)
 
 
+def false_discovery_rate(data, model, choose, among=None):
+    """Over every way of withholding three pairs, of all rows or ``among`` some."""
+    shares = []
+    for rows in itertools.combinations(among or range(len(data)), 3):
+        selected = choose(model.fit(data.withhold(list(rows))))
+        false = int((selected & (data.response[list(rows)] == 0)).sum())
+        shares.append(Fraction(false, max(1, int(selected.sum()))))
+    return sum(shares) / len(shares)
+
+
 def assert_valid(law):
     """Superuniform, and not merely because every p-value is 1."""
     assert law.is_superuniform, law

@@ -1,6 +1,5 @@
 """Selection with the false discovery rate controlled."""
 
-import itertools
 from fractions import Fraction
 
 import networkx as nx
@@ -13,7 +12,7 @@ from sklearn.metrics import roc_auc_score
 import symconf as sc
 from symconf import arrays
 from symconf.arrays._model.link_trees import SparseLinkClassifier
-from tests.helpers import Zero, network, quiet, star
+from tests.helpers import Zero, false_discovery_rate, network, quiet, star
 
 
 class Chance:
@@ -32,16 +31,6 @@ class Offset:
 
 LINK = np.array([0, 0, 0, 0, 0, 0, 0, 1, 1.0])
 CHANCES = [0.1, 0.2, 0.2, 0.4, 0.5, 0.7, 0.8, 0.6, 0.9]
-
-
-def false_discovery_rate(data, model, choose):
-    """Over every way of withholding three pairs."""
-    shares = []
-    for rows in itertools.combinations(range(len(data)), 3):
-        selected = choose(model.fit(data.withhold(list(rows))))
-        false = int((selected & (data.response[list(rows)] == 0)).sum())
-        shares.append(Fraction(false, max(1, int(selected.sum()))))
-    return sum(shares) / len(shares)
 
 
 def two_orbits():
@@ -96,6 +85,19 @@ def test_any_group_and_blanks_that_are_not_random():
         model = sc.OrbitConformal(sc.groups.symmetric(200), Ridge(), random_state=0)
         selection = model.fit(x, np.where(x > 0.8, np.nan, np.sin(x))).select(0)
     assert not selection.proven and selection.statement.startswith("No guarantee")
+
+
+@pytest.mark.parametrize("step", ["solve", "fit_split", "split_answer"])
+def test_a_plugin_with_a_split_of_its_own_gets_the_cautious_procedure(step):
+    def own_step(self, *arguments, **options):
+        return getattr(sc.OrbitConformal, step)(self, *arguments, **options)
+
+    x = np.random.default_rng(0).normal(size=60)
+    y = np.where(np.arange(60) == 7, np.nan, x + np.sin(99 * x))
+    plugin = type("Own", (sc.OrbitConformal,), {step: own_step})
+    assert (
+        plugin(sc.groups.symmetric(60), Ridge(), random_state=0).fit(x, y).select(0).method == "by"
+    )
 
 
 def sparse_links(n):

@@ -6,7 +6,19 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from symconf.arrays import DyadicData, SplitConformal
 from symconf.arrays._data.pairs import Pairs
-from tests.helpers import Nearest, Zero, assert_valid, network, pipeline_law, tables
+from symconf.arrays._model import link_trees
+from tests.helpers import (
+    Nearest,
+    Zero,
+    assert_valid,
+    false_discovery_rate,
+    law_of,
+    network,
+    pipeline_law,
+    quiet,
+    star,
+    tables,
+)
 
 
 @pytest.mark.parametrize("directed", [False, True])
@@ -52,6 +64,65 @@ class CalibratesOnTraining(SplitConformal):
 def test_calibrating_on_training_pairs_is_caught():
     law = pipeline_law(CalibratesOnTraining(Nearest(), random_state=0), network(5))
     assert not law.is_superuniform
+
+
+def untrained_rows(model, data):
+    """Given the training rows, the queries are drawn uniformly among these."""
+    return sorted(data.rows_of(*np.array(list(model.scored(data).pvalues())).T).tolist())
+
+
+def test_false_discoveries_after_training_are_exactly_controlled():
+    # This share trains six pairs, whether one of the sixteen is blank or three.
+    options = {"train_size": 0.465, "check_withheld": False, "random_state": 0}
+    w = 1.0 + np.arange(16)
+    among = untrained_rows(SplitConformal(Nearest(), **options), star(w, w=w))
+    y = w.copy()
+    y[among] = 0  # so any selection is false
+    data = star(y, w=w)
+
+    def rate(method):
+        model = method(Nearest(), network_covariates=[], **options)
+        with quiet():
+            return false_discovery_rate(
+                data, model, lambda fit: fit.select(0, fdr=0.5).selected, among
+            )
+
+    assert 0 < rate(SplitConformal) <= 0.5 < rate(CalibratesOnTraining)
+
+
+def link_model_law(monkeypatch):
+    """The sparse link model, made to take a tiny graph, with each untrained pair hidden in turn."""
+    monkeypatch.setattr(link_trees, "_FEWEST_LINKS", 1)
+    monkeypatch.setattr(link_trees, "_SPARSE", 0.5)
+    monkeypatch.setattr(link_trees, "FOLDS", 3)
+    monkeypatch.setattr(
+        link_trees, "_TREES", {"leaves": 8, "leaf_size": 1, "max_iter": 10, "max_features": 0.3}
+    )
+    pairs = tables(10)[0][["source", "target"]]
+    linked = np.random.default_rng(0).random(len(pairs)) < 0.3
+    data = DyadicData.from_frame(pairs.assign(y=1.0 * linked))
+    model = SplitConformal(check_withheld=False, random_state=0)
+    pvalues = {0: [], 1: []}
+    for row in untrained_rows(model, data):
+        model.fit(data.withhold([row]))
+        assert isinstance(model._learners[0]._model, link_trees.SparseLinkClassifier)
+        pvalues[int(linked[row])].append(model.pvalues([data.response[row]])[0])
+    return [law_of(each) for each in pvalues.values()]
+
+
+def test_the_sparse_link_model(monkeypatch):
+    for law in link_model_law(monkeypatch):
+        assert_valid(law)
+
+
+def test_a_link_graph_that_holds_the_calibration_links_is_caught(monkeypatch):
+    link_graph = link_trees.link_graph
+
+    def of_all_links(data, rows, members):
+        return link_graph(data, np.flatnonzero(data.response == 1), members)
+
+    monkeypatch.setattr(link_trees, "link_graph", of_all_links)
+    assert not all(law.is_superuniform for law in link_model_law(monkeypatch))
 
 
 def labelled_degrees(net, source, target):
