@@ -130,7 +130,8 @@ class NewNodeConformal(ArrayConformal):
         if not self._new.any():
             raise InputError(
                 "no node is new: list a new node's pairs in the table of pairs itself, each with a "
-                "blank response, or use SplitConformal for pairs that were withheld at random"
+                "blank response (all its possible pairs, with absent='zero'), or use "
+                "SplitConformal for pairs that were withheld at random"
             )
         self._folds = self._draw_folds(data)
         self.calibration_nodes_ = data.node_names[self._folds[0] & ~self._new].tolist()

@@ -82,8 +82,9 @@ def predict(method: str, output: str, top: int | None, simultaneous: bool, **opt
                 "--queries"
             )
         raise InputError(
-            "there is nothing to predict: leave the response blank in some rows, or list pairs "
-            "with --queries; to see how well the sets cover, run `symconf evaluate`"
+            "there is nothing to predict: no response is blank. For pairs that were never sampled, "
+            "use --method weighted; or list pairs with --queries; to see how well the sets cover, "
+            "run `symconf evaluate`"
         )
     model.fit(data)
     check_marginal(options, has_labels=model.classes_ is not None)

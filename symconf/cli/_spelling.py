@@ -23,6 +23,7 @@ _FLAGS = {
     "directed=True": "--directed",
     "integer=True": "--integer",
     "node=": "--select-node",
+    "pair_covariates=True": "--queries",
     "response=": "--response",
     "score='conditional'": "--score conditional",
     "withheld='missing'": "--withheld missing",

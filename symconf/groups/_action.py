@@ -18,7 +18,7 @@ from symconf.errors import InputError, LimitError
 from symconf.groups._blocks import solve
 from symconf.groups._chain import Solved
 from symconf.groups._components import merge_orbits
-from symconf.groups._element import Element, read_images
+from symconf.groups._element import Element, read_generators, read_images
 from symconf.groups._points import MAX_LISTED, Labels, Orbit, Points, as_points
 from symconf.groups._tuples import Arrangements, Cells, Composite, Subsets
 from symconf.utils import Ints, Keys, RandomState, check_count, mix_keys, seed_from
@@ -54,10 +54,7 @@ class GroupAction:
             raise InputError("generators go in a list, even a single one")
         if not isinstance(generators, Iterable):
             raise InputError(f"generators must be a list of permutations, not {generators!r}")
-        self._given = [
-            read_images(self.points, generator, f"generator {k}")
-            for k, generator in enumerate(generators)
-        ]
+        self._given = read_generators(self.points, list(generators))
 
     def __repr__(self) -> str:
         return f"<GroupAction: {self._name}, on {len(self.points):,} points>"

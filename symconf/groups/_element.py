@@ -13,7 +13,7 @@ from symconf.errors import InputError
 from symconf.groups._align import align, align_axes, as_rows
 from symconf.groups._points import Count, Points, check_listable
 from symconf.groups._tuples import Cells
-from symconf.utils import Ints, progress
+from symconf.utils import Ints, progress, warn
 
 _MOST_SHOWN = 60  # moved points; the cycles of more would not fit a few lines
 
@@ -149,6 +149,18 @@ def _inverted(second: Element, first: Element) -> Element:
     return first.inverse() * second.inverse()
 
 
+def read_generators(points: Points, generators: list[Any]) -> list[Ints]:
+    """`read_images` of each. A cycle through all points reads as the identity, so that warns."""
+    images = [read_images(points, each, f"generator {k}") for k, each in enumerate(generators)]
+    in_brackets = bool(generators) and all(isinstance(each, tuple) for each in generators)
+    if in_brackets and len(points) > 1 and all((np.diff(each) == 1).all() for each in images):
+        warn(
+            "every generator is the identity, since a tuple lists each point's image; for cycles, "
+            "use from_cycles"
+        )
+    return images
+
+
 def read_images(points: Points, permutation: Any, name: str) -> Ints:
     """The image positions of a permutation in any accepted form, checked to be a bijection."""
     check_listable(len(points))
@@ -186,6 +198,8 @@ def _read(points: Points, permutation: Any) -> Ints:
         return points.positions(
             [_apply(permutation, point) for point in progress(points, "generator")]
         )
+    if isinstance(permutation, str) and permutation.startswith("(") and "(" not in points:
+        raise InputError(f"{permutation!r} is in cycle notation; use from_cycles")
     if isinstance(permutation, Iterable) and not isinstance(permutation, Set):
         return points.positions(permutation)
     raise InputError(

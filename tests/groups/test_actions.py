@@ -78,3 +78,10 @@ def test_a_failed_transitivity_check_names_two_points():
     cyclic(4).check_transitive()
     with pytest.raises(sc.InputError, match=r"no element carries \(0, 1\) to \(0, 2\)"):
         cyclic(4).on_pairs().check_transitive()
+
+
+def test_cycles_in_the_place_of_images_are_pointed_out():
+    with pytest.warns(sc.SymconfWarning, match="from_cycles"):
+        sc.GroupAction(3, [(0, 1, 2)])
+    with pytest.raises(sc.InputError, match="from_cycles"):
+        sc.GroupAction(list("abc"), ["(a b c)"])

@@ -19,6 +19,10 @@ MIRRORED = (
     "response from its reverse; if the network is undirected, pass directed=False"
 )
 _FEWEST_MIRRORED = 20  # rows; fewer may agree by accident
+_TWO_WAYS = (
+    "if the direction matters, pass directed=True; if sources and targets are two sets of nodes, "
+    "such as users and items, pass bipartite=True"
+)
 
 
 def pair_codes(source: Ints, target: Ints, n: int, ordered: bool) -> Ints:
@@ -129,8 +133,7 @@ def distinct_rows(
             pair = tuple(pairs[end].iloc[rows].tolist()[0] for end in ("source", "target"))
             advice = "keep one of them"
             if source[rows[0]] != source[rows[1]]:
-                advice = "if the direction matters, pass directed=True"
-                advice = advice if directed is None else "an undirected pair has one value"
+                advice = _TWO_WAYS if directed is None else "an undirected pair has one value"
             raise InputError(
                 f"pairs: {pair!r} is on both {place(pairs, rows[0])} and {place(pairs, rows[1])}, "
                 f"with {column} {one} and {other}; {advice}"

@@ -89,6 +89,8 @@ def _lay_out(grid: Grid, given: Sequence[str | None], bipartite: bool) -> Table:
     advice = "name the column with Dialect(node=)"
     if len(keys) == 2:
         advice = "name the columns with Dialect(source=) and Dialect(target=)"
+    if len(keys) == 2 and bipartite and not any(given):
+        advice += "; if it is a matrix, leave its top left cell empty"
     wanted = [name or key for name, key in zip(given, keys, strict=True)]
     raise InputError(
         f"no header has {' and '.join(map(repr, wanted))}; line {grid.lines[0]} holds "
