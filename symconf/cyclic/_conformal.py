@@ -80,7 +80,7 @@ class CyclicConformal(SplitPlugin):
     (True, True, 'finite-sample')
     """
 
-    assumption = "the sequence and its sampling keep their law under rotation"
+    assumption = "the sequence keeps its law under rotation"
     noun = "position"
     cross_fit = False  # a mean of the neighbours leaves the position itself out
 

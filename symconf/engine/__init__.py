@@ -5,9 +5,11 @@ made of, for methods that choose their own training sets or scores, as the built
 """
 
 from symconf.engine._answer import Answer, Conformal, Ranking, SplitAnswer
-from symconf.engine._dataset import Dataset, Layout, feature_frame, follow_index, response_shape
+from symconf.engine._blank_covariates import doubt_blank_covariate
+from symconf.engine._dataset import Dataset, Layout, feature_frame, response_shape
 from symconf.engine._full import FullAnswer, Route
 from symconf.engine._full_plugin import FullOrbitConformal, FullPlugin
+from symconf.engine._indexes import follow_index
 from symconf.engine._leak import fits_perfectly, is_frozen, ready_made_claims
 from symconf.engine._orbit import OrbitConformal
 from symconf.engine._plugin import PluginBase
@@ -46,6 +48,7 @@ __all__ = [
     "Versioned",
     "answer_parts",
     "count_calibration_units",
+    "doubt_blank_covariate",
     "doubt_new_units",
     "draw_training",
     "feature_frame",

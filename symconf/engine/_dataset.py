@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from symconf.engine._indexes import follow_index, follow_labels, is_shuffled
 from symconf.errors import InputError
 from symconf.groups import GroupAction, Points, align, as_rows
 from symconf.learning import as_frame, read_covariates, read_response
@@ -48,6 +49,7 @@ class Dataset:
         queried: Which rows are queries.
         columns: The frame that named the points, if one did.
         points_in_X: Whether the points were read from ``X``, so that moving must rename them there.
+        sample_in_layout: Whether the plugin's ``layout`` chose the sample.
     """
 
     X: Any
@@ -60,6 +62,7 @@ class Dataset:
     queried: Bools
     columns: pd.DataFrame | None = None
     points_in_X: bool = False
+    sample_in_layout: bool = False
 
     @classmethod
     def of(cls, X: Any, y: Any, layout: Layout) -> Dataset:
@@ -73,6 +76,7 @@ class Dataset:
         if not isinstance(layout.action, GroupAction):
             raise InputError(f"action must be a GroupAction, not {layout.action!r}")
         y = as_column(y)
+        X = follow_labels(X, y)
         if layout.points is None:
             X, y = (_grid_array(layout.action.points, each) for each in (X, y))
         responses, shape = _read_responses(y), response_shape(y)
@@ -188,24 +192,6 @@ def _flat(point: Any) -> list[Any]:
     )
 
 
-def is_shuffled(action: GroupAction, y: Any) -> bool:
-    """Whether ``y`` is indexed by counted points in another order, all of them exchangeable.
-
-    No set then depends on whether the index names the points or is left over from a shuffle.
-    """
-    if (
-        not isinstance(y, pd.Series)
-        or y.index.dtype.kind not in "iu"
-        or y.index.is_monotonic_increasing
-    ):
-        return False
-    exchangeable = action.exchangeable_within_orbits and action.is_transitive()
-    numbered = np.array_equal(np.sort(y.index), np.arange(len(action.points)))
-    return bool(
-        exchangeable and numbered and action.points.take(np.arange(len(y))) == list(range(len(y)))
-    )
-
-
 def response_shape(y: Any) -> tuple[int, ...]:
     """The shape of the responses, in which a single column counts as a vector."""
     try:
@@ -229,22 +215,6 @@ def _read_responses(y: Any) -> pd.Series:
         return pd.Series(as_floats(y, "y", allow_nan=True, ndim=ndim).ravel(), copy=False)
     values = y.ravel().tolist() if np.ma.isMA(y) else np.asarray(y, dtype=object).ravel()
     return read_response(pd.DataFrame({"y": values}, dtype=object), "y", "y")
-
-
-def follow_index(table: Any, y: Any) -> Any:
-    """A frame or Series that has the labels of ``y``, in the order of ``y``; else as it is."""
-    if not isinstance(y, pd.Series) or not isinstance(table, pd.Series | pd.DataFrame):
-        return table
-    if table.index.equals(y.index) or len(table) != len(y) or not y.index.is_unique:
-        return table
-    if not y.index.isin(table.index).all():
-        return table
-    if isinstance(y.index, pd.RangeIndex) or isinstance(table.index, pd.RangeIndex):
-        raise InputError(
-            "y and another argument have the same row numbers in different orders; put both in "
-            "one order, or pass arrays"
-        )
-    return table.loc[y.index]
 
 
 def _positions(action: GroupAction, points: Any, y: Any, n_rows: int) -> Ints:
@@ -288,7 +258,8 @@ def feature_frame(X: Any, shape: tuple[int, ...], name: str = "X") -> pd.DataFra
     if isinstance(X, pd.Series):
         frame = X.to_frame()
     elif isinstance(X, dict):
-        frame = as_frame({key: _flat_column(column, shape) for key, column in X.items()}, name)
+        columns = {key: _flat_column(X[key], shape, f"{key!r} in {name}") for key in X}
+        frame = as_frame(columns, name)
     elif hasattr(X, "columns"):
         frame = as_frame(X, name)
     else:
@@ -302,34 +273,12 @@ def feature_frame(X: Any, shape: tuple[int, ...], name: str = "X") -> pd.DataFra
     return read_covariates(frame, name)
 
 
-def _flat_column(column: Any, shape: tuple[int, ...]) -> Any:
-    return np.ravel(column) if len(shape) > 1 and np.shape(column) == shape else column
-
-
-def aligned(action: GroupAction, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Arguments with an entry for each point, those with an index put into the points' order."""
-    result = {name: align(action.points, values, name) for name, values in given.items()}
-    reordered = [name for name in given if result[name] is not given[name]]
-    for name, values in given.items():
-        if reordered and name not in reordered and _order_is_open(action, values):
-            raise InputError(
-                f"the index of {reordered[0]} lists the points in another order, and {name} has "
-                "no such index to say which order it follows; give it that index too, or reindex "
-                f"{reordered[0]} to action.points"
-            )
-    return result
-
-
-def _order_is_open(action: GroupAction, values: Any) -> bool:
-    """Whether values may follow another argument's rows, and it would matter if they did."""
-    if values is None or np.isscalar(values):
-        return False
-    if isinstance(values, np.ndarray):
-        return not (values == values[:1]).all()
-    if not hasattr(values, "iloc"):
-        return True
-    backwards = values.iloc[::-1]  # an index that names the points is put back; any other is not
-    return isinstance(values.index, pd.RangeIndex) or align(action.points, backwards) is backwards
+def _flat_column(column: Any, shape: tuple[int, ...], name: str) -> Any:
+    if len(shape) > 1 and np.shape(column) == shape:
+        return np.ravel(column)
+    if isinstance(column, np.ndarray) and column.ndim > 1:
+        raise InputError(f"{name} has shape {column.shape}, which does not fit y's {shape}")
+    return column
 
 
 def as_mask(sample: Any) -> Any:

@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 from symconf.conformal import LAC, Absolute, Guarantees, Outcomes, sample_mask
 from symconf.engine._answer import Answer
 from symconf.engine._candidates import CandidateRoute, tolerance
-from symconf.engine._dataset import Dataset, Layout, aligned, as_mask, feature_frame
+from symconf.engine._dataset import Dataset, Layout, as_mask, feature_frame
 from symconf.engine._full import FullAnswer
+from symconf.engine._indexes import aligned
 from symconf.engine._plugin import PluginBase, Ranks
 from symconf.errors import InputError
 from symconf.groups import Element, GroupAction
@@ -52,9 +53,7 @@ class FullPlugin(PluginBase):
         counterexample_: An element under which the scores did not move with the data, or None.
     """
 
-    assumption = (
-        "the data and the sample keep their law under the group, that the score moves with them"
-    )
+    assumption = "the score moves with the data, that the responses keep their law under the group"
 
     def __init__(
         self,

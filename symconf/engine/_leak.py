@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 
 from symconf.conformal import Guarantees
 from symconf.utils import Floats, Ints
@@ -58,27 +57,6 @@ def fits_perfectly(y: Floats | Ints, point: Floats) -> bool:
         return bool(len(y) - counts.max() >= _FEWEST)
     hit_once = hit[counts[value] == 1]
     return bool(hit_once.sum() >= max(_FEWEST, len(hit_once) / 2))
-
-
-def holds_responses(X: object, y: Floats) -> bool:
-    """Whether ``X``, or a part or column of it, is the responses with their blanks.
-
-    Features made from it would know a calibration point's response, and not a query's.
-    """
-    if isinstance(X, dict):
-        return holds_responses(tuple(X.values()), y)
-    if isinstance(X, tuple):
-        return any(holds_responses(part, y) for part in X)
-    if isinstance(X, pd.DataFrame) and len(X) == len(y):
-        return any(holds_responses(column, y) for _, column in X.items())
-    if not isinstance(X, np.ndarray | pd.Series | pd.DataFrame):
-        return False
-    table, blank = np.asarray(X), np.isnan(y)
-    if table.dtype.kind != "f" or not table.size or table.size % len(y) or not blank.any():
-        return False
-    table = table.reshape(len(y), -1)
-    suspects = table[:, np.isnan(table[blank.argmax()])].T
-    return any(np.array_equal(column, y, equal_nan=True) for column in suspects)
 
 
 def is_frozen(estimator: object) -> bool:

@@ -9,7 +9,8 @@ from typing import Any, Self
 import pandas as pd
 
 from symconf.conformal import Score
-from symconf.engine._dataset import Dataset, Layout, aligned
+from symconf.engine._dataset import Dataset, Layout
+from symconf.engine._indexes import aligned, follow_index
 from symconf.engine._leak import ready_made_claims
 from symconf.engine._predictions import read_predictions
 from symconf.engine._split import SplitFit
@@ -122,7 +123,8 @@ class OrbitConformal(SplitPlugin):
         data = Dataset.of(X, y, Layout(self.action, points))
         unnamed = points is None and (data.positions[1:] > data.positions[:-1]).all()
         if unnamed and not (self.action.exchangeable_within_orbits and self.action.is_transitive()):
-            aligned(self.action, {"X": data.X, "y": y})  # an index of X alone is ambiguous
+            # An index of X alone is ambiguous.
+            aligned(self.action, {"X": follow_index(X, y), "y": y})
         return self.fit_dataset(data)
 
     def calibrate(

@@ -12,13 +12,21 @@ import pandas as pd
 
 from symconf.conformal import Guarantee, Guarantees, Scored
 from symconf.engine._answer import Answer, Conformal, Ranking
-from symconf.engine._dataset import Dataset, Layout, aligned, as_column, response_shape, with_points
+from symconf.engine._blank_covariates import doubt_blanks_in_X
+from symconf.engine._dataset import Dataset, Layout, as_column, response_shape, with_points
+from symconf.engine._indexes import aligned
 from symconf.engine._pattern import lie_together
 from symconf.engine._withholding import LEVEL, find_odd_feature
 from symconf.errors import InputError
 from symconf.groups import Element, GroupAction
 from symconf.learning import Task
 from symconf.utils import Bools, Ints, RandomState, seed_from
+
+_SAMPLE_STAYS = (
+    "the sample that layout gives stays in place when the data move. The check takes it as drawn "
+    "at random, with a law that the group keeps; under a fixed sample, such as a window, the "
+    "guarantee does not hold"
+)
 
 
 class Ranks(Protocol):
@@ -40,7 +48,7 @@ class PluginBase(Conformal):
         other_way: What else to advise when the blanks are not random.
     """
 
-    assumption = "responses, features and sample keep their joint law under the group"
+    assumption = "the responses keep their law under the group"
     noun = "point"
     other_way = ""
     check_withheld: bool
@@ -127,7 +135,11 @@ class PluginBase(Conformal):
         if layout.points is None and isinstance(layout.action, GroupAction):
             given = aligned(layout.action, {"y": y, "X": X, "sample": layout.sample})
             X, y, layout = given["X"], given["y"], replace(layout, sample=given["sample"])
-        return replace(Dataset.of(X, y, layout), points_in_X=layout.points is not None)
+        return replace(
+            Dataset.of(X, y, layout),
+            points_in_X=layout.points is not None,
+            sample_in_layout=layout.sample is not None,
+        )
 
     def task(self, data: Dataset) -> Task:
         """Whether the responses are numbers or labels, and how they are scored."""
@@ -153,16 +165,22 @@ class PluginBase(Conformal):
         return self
 
     def claims(self, data: Dataset) -> Guarantees:
-        """The queries' guarantees, before any doubt."""
+        """The queries' guarantees, before the test of the blanks."""
         sampled = Guarantee(
             "finite-sample",
             f"the {self.noun} is sampled",
-            f"{self.assumption}, and that the {self.noun} is the only query, fixed in advance, or "
-            "was withheld from the sample at random",
+            f"{self._whole_assumption}, and that the {self.noun} is the only query, fixed in "
+            "advance, or was withheld from the sample at random",
         )
         claims = Guarantees.repeat(sampled, len(data.queries))
         reason = f"the {self.noun} is not in the sample, so no theorem ranks it"
-        return claims.doubted(reason, ~data.sampled[data.queries])
+        claims = claims.doubted(reason, ~data.sampled[data.queries])
+        return doubt_blanks_in_X(claims, data) if self.check_withheld else claims
+
+    @property
+    def _whole_assumption(self) -> str:
+        """A plugin's own words seldom say that the symmetry must reach beyond the responses."""
+        return f"{self.assumption}, together with the features and the choice of the sample"
 
     def test_blanks(
         self,
@@ -242,6 +260,19 @@ class PluginBase(Conformal):
             sampled=whole.sampled[rows],
             columns=None,
         )
+
+    def caveat(self, data: Any) -> str | None:
+        """What a check on these data cannot see: `relabel` moves even a fixed sample along."""
+        whole = self.complete(data)
+        if not whole.sample_in_layout:
+            return None
+        sample = np.ravel(np.asarray(self.layout(whole.X, whole.shape).sample))
+        for element in whole.action.generators:
+            X, rows = self.moved_covariates(whole, element)
+            moved = np.ravel(np.asarray(self.layout(X, whole.shape).sample))
+            if not np.array_equal(sample[rows], moved):
+                return _SAMPLE_STAYS
+        return None
 
     def hold_out(self, data: Any, point: Any) -> tuple[Self, Any]:
         """A copy fitted with ``point`` as its only query, and the hidden response."""

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from symconf.conformal import Forecast, Outcomes, Score, as_score, check_weights, sample_mask
-from symconf.engine._dataset import Dataset, aligned, as_mask, follow_index, is_shuffled
+from symconf.engine._dataset import Dataset, as_mask
+from symconf.engine._indexes import aligned, follow_index, follow_labels, is_shuffled
 from symconf.errors import InputError
 from symconf.groups import GroupAction, as_rows
 from symconf.learning import Task
@@ -45,6 +46,7 @@ def read_predictions(
         y, predictions, weights = (
             _without_index(follow_index(each, y)) for each in (y, predictions, weights)
         )
+    predictions, weights = follow_labels(predictions, y), follow_labels(weights, y)
     given = {"y": y, "predictions": predictions, "weights": weights, "sample": as_mask(sample)}
     y, predictions, weights, _ = (
         as_rows(action.points, each) for each in aligned(action, given).values()

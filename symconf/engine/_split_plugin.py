@@ -11,7 +11,7 @@ import pandas as pd
 from symconf.conformal import Forecast, Guarantee, Guarantees, Score
 from symconf.engine._answer import Answer
 from symconf.engine._dataset import Dataset, feature_frame
-from symconf.engine._leak import holds_responses, is_frozen, ready_made_claims
+from symconf.engine._leak import is_frozen, ready_made_claims
 from symconf.engine._plugin import PluginBase, Ranks
 from symconf.engine._split import SplitFit, draw_training
 from symconf.engine._translates import draw_copies, image_groups, outside_copies
@@ -23,10 +23,6 @@ from symconf.utils import Bools, Floats, Ints, RandomState, check_option, keyed_
 _FOLDS = 5  # training rows then see four fifths of what a query's features see
 # A plugin that replaces one of these may split or calibrate in a way of its own.
 _SPLIT_STEPS = ("solve", "fit_split", "split_answer", "_draw_training")
-_RESPONSES_IN_X = (
-    "X holds the responses, so features can know a calibration point's and not a query's; take "
-    "them out of X (if no feature reads them, pass check_withheld=False)"
-)
 _INCOMPLETE = (
     "with fixed blanks a model can be trained only if every point of the action is sampled; use a "
     "model that was fitted elsewhere, with prefit=True"
@@ -158,23 +154,17 @@ class SplitPlugin(PluginBase):
 
     def claims(self, data: Dataset) -> Guarantees:
         claims = super().claims(data)
-        if (
-            self.check_withheld
-            and data.y.dtype == float
-            and holds_responses(data.X, data.y.to_numpy())
-        ):
-            return claims.doubted(_RESPONSES_IN_X)
         if self.blanks != "fixed":
             return claims
-        return claims.where(data.sampled[data.queries], self.fixed_claim())
+        return claims.where(claims.kind != "none", self.fixed_claim())
 
     def fixed_claim(self) -> Guarantee:
         """The guarantee of a query among blanks that were fixed."""
         return Guarantee(
             "finite-sample",
             f"the {self.noun} is sampled",
-            f"{self.assumption}, and that the blank {self.noun}s were fixed without a look at the "
-            "data",
+            f"{self._whole_assumption}, and that the blank {self.noun}s were fixed without a look "
+            "at the data",
         )
 
     def solve_fixed(

@@ -16,7 +16,7 @@ import numpy as np
 from symconf.conformal import Plugin, Scored
 from symconf.errors import InputError, SymconfError, SymconfWarning
 from symconf.groups import Element
-from symconf.utils import RandomState, progress
+from symconf.utils import RandomState, progress, warn
 from symconf.verify._equivariance import check_equivariance
 from symconf.verify._law import Law, as_fraction
 from symconf.verify._verdict import Verdict
@@ -91,9 +91,11 @@ def check_plugin(
                     "depend on positions, or relabel (or move) does not carry x to element(x)"
                 )
         if not hasattr(plugin, "hold_out"):
-            return replace(verdict, cases="relabellings (with no hold_out to check)")
-        if _least_held_out_pvalue(plugin, data, start) >= 1:
-            return replace(verdict, note="it is valid, but rejects nothing: every p-value is 1")
+            verdict = replace(verdict, cases="relabellings (with no hold_out to check)")
+        elif _least_held_out_pvalue(plugin, data, start) >= 1:
+            verdict = replace(verdict, note="it is valid, but rejects nothing: every p-value is 1")
+    if callable(caveat := getattr(plugin, "caveat", None)) and (doubt := caveat(data)):
+        warn(doubt)
     return verdict
 
 

@@ -160,7 +160,18 @@ def test_covariates_keep_their_columns(table):
     assert check_plugin(split, (table({"x": X}), Y))
 
 
-@pytest.mark.parametrize("wrap", [np.array, pd.DataFrame, lambda y: (None, {"marks": y})])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        np.array,
+        pd.DataFrame,
+        np.float32,
+        np.exp,
+        lambda y: (None, {"marks": y}),
+        lambda y: [y, np.ones(y.shape)],
+        lambda y: np.stack([np.ones(y.shape), y]),
+    ],
+)
 def test_responses_that_come_in_with_x_take_the_label_away(wrap):
     class Rows(SplitPlugin):
         def layout(self, X, shape):
@@ -171,6 +182,34 @@ def test_responses_that_come_in_with_x_take_the_label_away(wrap):
 
     y = np.random.default_rng(0).normal(size=(40, 3))
     y[5, 1] = np.nan
-    assert Rows(random_state=0).fit(wrap(y + 1), y).predict().guarantee[0].kind == "finite-sample"
-    with pytest.warns(sc.SymconfWarning, match="X holds the responses"):
+    filled = wrap(np.nan_to_num(y))
+    assert Rows(random_state=0).fit(filled, y).predict().guarantee[0].kind == "finite-sample"
+    with pytest.warns(sc.SymconfWarning, match="made from the responses"):
         assert Rows(random_state=0).fit(wrap(y), y).predict().guarantee[0].kind == "none"
+
+
+def test_a_sample_that_stays_in_place_is_pointed_out():
+    class Window(SplitPlugin):
+        def layout(self, X, shape):
+            return Layout(sc.groups.cyclic(shape[0]), sample=np.arange(shape[0]) < 6)
+
+    class Recorded(SplitPlugin):
+        def layout(self, X, shape):
+            return Layout(sc.groups.cyclic(shape[0]), sample=X < 6)
+
+    data = np.arange(8.0), np.sin(np.arange(8))
+    assert check_plugin(Recorded(), data)
+    with pytest.warns(sc.SymconfWarning, match="stays in place"):
+        check_plugin(Window(), data)
+
+
+def test_a_feature_of_the_wrong_shape_is_named():
+    class Rows(SplitPlugin):
+        def layout(self, X, shape):
+            return Layout(sc.groups.grid(*map(sc.groups.symmetric, shape)))
+
+        def features(self, X, known):
+            return {"row_total": np.nansum(known, axis=1, keepdims=True)}
+
+    with pytest.raises(sc.InputError, match=r"'row_total' in .* has shape \(4, 1\)"):
+        Rows().fit(None, np.ones((4, 3)))

@@ -14,6 +14,10 @@ import pandas as pd
 from symconf.arrays._data.blanks import Blanks
 from symconf.arrays._data.dyadic import DyadicData
 from symconf.arrays._data.pairs import Pairs, read_queries
+from symconf.arrays._methods.blank_covariates import (
+    doubt_missing_covariates,
+    doubt_withheld_covariates,
+)
 from symconf.arrays._methods.strata import incidental_pairs
 from symconf.arrays._methods.withholding import find_bias
 from symconf.conformal import (
@@ -33,6 +37,7 @@ from symconf.learning import Recipe, Task
 from symconf.utils import Bools, Floats, RandomState, check_count, seed_from, warn
 
 _LOG = logging.getLogger("symconf")
+_DRAWN = (Blanks.RANDOM_PAIRS, Blanks.RANDOM_DYADS)  # by symconf itself, so they need no test
 _SAMPLED = Guarantee(
     "finite-sample",
     "the pair is sampled",
@@ -276,7 +281,8 @@ class ArrayConformal(Conformal):
             pairs = read_queries(data, queries)
         elif not len(pairs := self._default_queries()):
             raise InputError(
-                "there is nothing to predict: leave some responses blank, or pass queries"
+                "there is nothing to predict: no response is blank. For pairs that were never "
+                "sampled, use WeightedConformal; or else pass queries"
             )
         return pairs
 
@@ -286,8 +292,7 @@ class ArrayConformal(Conformal):
 
     def _find_bias(self, data: DyadicData) -> str | None:
         """What shows that the blank rows are not a random part of their orbits, if anything."""
-        drawn = data.blanks in (Blanks.RANDOM_PAIRS, Blanks.RANDOM_DYADS)
-        if not self.check_withheld or drawn or data.withheld.sum() < 2:
+        if not self.check_withheld or data.blanks in _DRAWN or data.withheld.sum() < 2:
             return None
         parts, action = self._exchangeable(data)
         found = (find_bias(part, part.orbits(action), self._seed, len(parts)) for part in parts)
@@ -336,4 +341,8 @@ class ArrayConformal(Conformal):
         if not (withheld := pairs.withheld).all():
             claims = self._missing_claims(claims.where(~withheld, _LABELLED), pairs)
             claims = claims.where(self._with_new_node(pairs), _NEW_NODE)
+        if self.check_withheld:
+            claims = doubt_missing_covariates(claims, pairs)
+        if self.check_withheld and pairs.data.blanks not in _DRAWN:
+            claims = doubt_withheld_covariates(claims, pairs)
         return ready_made_claims(claims, perfect=self._perfect) if self._ready_made else claims

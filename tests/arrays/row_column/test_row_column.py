@@ -171,7 +171,7 @@ def test_sets_follow_each_nodes_noise_and_reject_large_errors(combine):
 
 @pytest.mark.parametrize("combine", ["transport", "mean"])
 def test_an_empty_row_and_column_give_an_infinite_set_with_a_reason(combine):
-    pairs = pd.concat([tables(12)[0], pd.DataFrame({"source": ["a"], "target": ["b"]})])
+    pairs = pd.concat([tables(12)[0], pd.DataFrame({"source": ["a"], "target": ["b"], "w": 0.0})])
     with pytest.warns(sc.SymconfWarning, match=r"too few calibration pairs \(as few as 0\)"):
         assert prefit(combine).fit(DyadicData.from_frame(pairs, "y")).predict().width[0] == np.inf
 
