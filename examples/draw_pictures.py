@@ -11,8 +11,13 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-COLOURS = {"no row in the table": "#eeeeee", "known": "#9ecae1", "asked for": "#d55e00"}
-ABSENT, KNOWN, ASKED = range(3)
+COLOURS = {
+    "no row in the table": "#eeeeee",
+    "known": "#9ecae1",
+    "asked for: a blank row": "#d55e00",
+    "asked for: no row": "#f7d08a",
+}
+ABSENT, KNOWN, ASKED, UNLISTED = range(4)
 SIDE = 14
 
 
@@ -26,9 +31,9 @@ def blank_patterns():
     links = np.where(draws < 0.17, KNOWN, ABSENT)
     return {
         "Pairs at random\nSplitConformal": np.where(draws < 0.1, ASKED, sampled),
-        "Pairs never sampled\nWeightedConformal": np.where(popular, KNOWN, ASKED),
+        "Pairs never sampled\nWeightedConformal": np.where(popular, KNOWN, UNLISTED),
         "A new node\nNewNodeConformal": np.where((row == 9) | (column == 9), ASKED, sampled),
-        "Missed links\nLinkConformal": np.where(draws < 0.04, ASKED, links),
+        "Missed links\nLinkConformal": np.where(draws < 0.04, UNLISTED, links),
         "A new cluster\nClusterConformal": np.where(
             members, np.where(row == 4, ASKED, KNOWN), ABSENT
         ),
@@ -39,17 +44,17 @@ def overview():
     figure, axes = plt.subplots(1, 6, figsize=(11, 2.55), layout="constrained")
     colours = ListedColormap(list(COLOURS.values()))
     for ax, (title, table) in zip(axes, blank_patterns().items(), strict=False):
-        ax.pcolormesh(table[::-1], cmap=colours, vmin=0, vmax=2, edgecolors="white", linewidth=0.5)
+        ax.pcolormesh(table[::-1], cmap=colours, vmin=0, vmax=3, edgecolors="white", linewidth=0.5)
         ax.set_title(title, fontsize=10)
     angle = np.linspace(0, 2 * np.pi, 32, endpoint=False)
     kinds = np.where((angle > 0.3) & (angle < 1.3), ASKED, KNOWN)
-    axes[-1].scatter(np.cos(angle), np.sin(angle), 60, kinds, cmap=colours, vmin=0, vmax=2)
+    axes[-1].scatter(np.cos(angle), np.sin(angle), 60, kinds, cmap=colours, vmin=0, vmax=3)
     axes[-1].set_title("A gap\nCyclicConformal", fontsize=10)
     for ax in axes:
         ax.set_aspect("equal")
         ax.set_axis_off()
     key = [Patch(color=colour, label=name) for name, colour in COLOURS.items()]
-    figure.legend(handles=key, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(handles=key, loc="outside lower center", ncols=4, frameon=False)
     figure.savefig("blanks.png", dpi=100, bbox_inches="tight")
 
 
