@@ -7,9 +7,11 @@ its response, or the covariate is made from the responses.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from symconf.conformal import Guarantees
 from symconf.engine._dataset import Dataset
@@ -18,6 +20,12 @@ from symconf.utils import Bools
 
 _TIMES_AS_OFTEN = 50  # random queries have this many times their share of blanks once in 50 runs
 _LONE_BY_ACCIDENT = 3  # columns with a single blank; so few make no pattern
+
+
+class _Column(NamedTuple):
+    name: str
+    values: NDArray[Any]
+    blank: Bools
 
 
 def doubt_blank_covariate(
@@ -50,12 +58,12 @@ def doubt_blanks_in_X(claims: Guarantees, data: Dataset) -> Guarantees:
     """`doubt_blank_covariate` for every column of a plugin's ``X``, in whatever form it came."""
     if not len(data.queries) or not data.labelled.any():
         return claims
-    columns = list(_blank_columns(data.X, len(data.y), "X"))
-    lone = sum(blank.sum() == 1 and data.labelled[blank.argmax()] for _, blank in columns)
+    columns = list(_incomplete_columns(data.X, len(data.y), "X"))
+    lone = sum(each.blank.sum() == 1 and each.blank[data.labelled].any() for each in columns)
     if lone > max(_LONE_BY_ACCIDENT, data.labelled.sum() / _TIMES_AS_OFTEN):
         # Many labelled rows too have a blank of their own, as on the diagonal of a matrix.
-        columns = [(name, blank) for name, blank in columns if blank.sum() > 1]
-    for name, blank in columns:
+        columns = [each for each in columns if each.blank.sum() > 1 or _copies_y(each, data)]
+    for name, _, blank in columns:
         in_queries, in_labelled = blank[data.queries].mean(), blank[data.labelled].mean()
         claims = doubt_blank_covariate(
             claims, name, blank[data.queries], in_queries=in_queries, in_labelled=in_labelled
@@ -63,30 +71,38 @@ def doubt_blanks_in_X(claims: Guarantees, data: Dataset) -> Guarantees:
     return claims
 
 
-def _blank_columns(X: object, n_rows: int, name: str) -> Iterator[tuple[str, Bools]]:
-    """Each column with an entry for every response and some blank: its name, and where it is."""
+def _copies_y(column: _Column, data: Dataset) -> bool:
+    if column.blank[data.labelled].any():
+        return False
+    return np.array_equal(column.values[data.labelled], data.y[data.labelled])
+
+
+def _incomplete_columns(X: object, n_rows: int, name: str) -> Iterator[_Column]:
+    """Each column of ``X`` that has an entry for every response, and some blank."""
     if type(X).__module__.startswith("polars") and hasattr(X, "columns"):
         X = as_frame(X, name)
     if isinstance(X, dict) or (isinstance(X, pd.DataFrame) and len(X) == n_rows):
         for key, part in X.items():
-            yield from _blank_columns(part, n_rows, f"{key!r} in X")
+            yield from _incomplete_columns(part, n_rows, f"{key!r} in X")
     elif isinstance(X, tuple) or (isinstance(X, list) and len(X) != n_rows):
         for part in X:
-            yield from _blank_columns(part, n_rows, "a part of X")
-    elif isinstance(X, list | np.ndarray | pd.Series | pd.DataFrame):
-        blank = pd.isna(np.asarray(X, dtype=object) if isinstance(X, list) else X)
-        for column in _by_response(np.asarray(blank), n_rows):
-            yield name if name != "X" else "a column of X", column
+            yield from _incomplete_columns(part, n_rows, "a part of X")
+    elif isinstance(X, list):
+        try:
+            table = np.asarray(X, dtype=object)
+        except ValueError:  # its entries have shapes of their own, so it has no columns
+            return
+        yield from _incomplete_columns(table, n_rows, name)
+    elif isinstance(X, np.ndarray | pd.Series | pd.DataFrame) and np.asarray(pd.isna(X)).any():
+        for values in _by_response(np.asarray(X), n_rows):
+            if (blank := pd.isna(values)).any():
+                yield _Column("a column of X" if name == "X" else name, values, blank)
 
 
-def _by_response(blank: Bools, n_rows: int) -> list[Bools]:
-    """The columns that hold a blank, whether the array's first or last axes are the responses'."""
-    if not blank.any():
-        return []
-    if n_rows in np.cumprod(blank.shape):
-        columns = blank.reshape(n_rows, -1).T
-    elif n_rows in np.cumprod(blank.shape[::-1]):
-        columns = blank.reshape(-1, n_rows)
-    else:
-        return []
-    return list(columns[columns.any(axis=1)])
+def _by_response(table: NDArray[Any], n_rows: int) -> list[NDArray[Any]]:
+    """An array's columns, whether its first or its last axes are those of the responses."""
+    if n_rows in np.cumprod(table.shape):
+        return list(table.reshape(n_rows, -1).T)
+    if n_rows in np.cumprod(table.shape[::-1]):
+        return list(table.reshape(-1, n_rows))
+    return []

@@ -99,3 +99,26 @@ def test_a_blank_diagonal_is_nothing_odd():
     y = np.where(np.arange(40) == 3, np.nan, np.sin(np.arange(40)))
     model = sc.OrbitConformal(sc.groups.symmetric(40), random_state=0)
     assert kinds(model.fit(distances, y)) == ["finite-sample"]
+
+
+class Rows(sc.engine.SplitPlugin):
+    def layout(self, X, shape):
+        return sc.engine.Layout(sc.groups.symmetric(shape[0]))
+
+    def features(self, X, known):
+        return None
+
+
+ONE_BLANK = np.where(np.arange(40) == 3, np.nan, np.sin(np.arange(40)))
+
+
+@pytest.mark.parametrize("wrap", [np.array, pd.DataFrame])
+def test_x_may_list_things_of_any_shape(wrap):
+    X = [wrap(np.ones((2, k + 1))) for k in range(40)]
+    assert kinds(Rows(random_state=0).fit(X, ONE_BLANK)) == ["finite-sample"]
+
+
+def test_a_blank_diagonal_does_not_hide_a_copy_of_the_responses():
+    matrix = np.where(np.eye(40), np.nan, 1.0)
+    for X in ((matrix, ONE_BLANK), pd.DataFrame(matrix).assign(y=ONE_BLANK)):
+        assert kinds(Rows(random_state=0).fit(X, ONE_BLANK)) == ["none"]
