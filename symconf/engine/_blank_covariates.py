@@ -41,7 +41,14 @@ def doubt_blank_covariate(
         in_labelled: The same share of the labelled rows.
 
     Returns:
-        The guarantees after this doubt.
+        The guarantees after this doubt. They change only if ``in_queries`` is over 50 times
+        ``in_labelled``.
+
+    >>> from symconf.conformal import Guarantee
+    >>> claims = Guarantees.repeat(Guarantee("finite-sample", "it is sampled", "a symmetry"), 2)
+    >>> blank = np.array([True, False])
+    >>> doubt_blank_covariate(claims, "age", blank, in_queries=0.5, in_labelled=0).kind.tolist()
+    ['none', 'finite-sample']
     """
     if in_queries <= _TIMES_AS_OFTEN * in_labelled:
         return claims

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -65,36 +65,41 @@ def aligned(action: GroupAction, given: Mapping[str, Any]) -> dict[str, Any]:
     """Arguments with an entry for each point, those with an index put into the points' order."""
     _warn_of_open_axes(action.points, given)
     result = {name: align(action.points, values, name) for name, values in given.items()}
-    reordered = [name for name in given if result[name] is not given[name]]
-    for name, values in given.items():
-        if reordered and name not in reordered and _order_is_open(action.points, values):
-            raise InputError(
-                f"the index of {reordered[0]} lists the points in another order, and {name} has "
-                "no such index to say which order it follows; give it that index too, or reindex "
-                f"{reordered[0]} to action.points"
-            )
+    for reordered, name in _open_orders(action.points, given, result):
+        raise InputError(
+            f"the index of {reordered} lists the points in another order, and {name} has no such "
+            "index to say which order it follows; give it that index too, or reindex "
+            f"{reordered} to action.points"
+        )
     return result
 
 
 def _warn_of_open_axes(points: Points, given: Mapping[str, Any]) -> None:
     """The same doubt for frames in the shape of the points' grid, and arrays beside them."""
     shape: tuple[int, ...] = getattr(points, "shape", ())
-    shaped = {name: each for name, each in given.items() if getattr(each, "shape", ())[:2] == shape}
     if len(shape) != 2 or shape[1] == 1:
         return
+    shaped = {name: each for name, each in given.items() if getattr(each, "shape", ())[:2] == shape}
     for axis, place in enumerate(getattr(points, "places", ())):
         lines = {name: _axis_first(each, axis) for name, each in shaped.items()}
-        suffix = ".T" if axis else ""
-        reordered = [
-            name for name, each in lines.items() if align(place, each, name + suffix) is not each
-        ]
-        for name, each in lines.items():
-            if reordered and name not in reordered and _order_is_open(place, each):
-                warn(
-                    f"the {'columns' if axis else 'rows'} of {reordered[0]} are in another order "
-                    f"than the action's points. Those of {name} have no such names, and are read "
-                    f"in the action's order; if they follow {reordered[0]}, give them its names"
-                )
+        noun, suffix = ("columns", ".T") if axis else ("rows", "")
+        result = {name: align(place, each, name + suffix) for name, each in lines.items()}
+        for reordered, name in _open_orders(place, lines, result):
+            warn(
+                f"the {noun} of {reordered} are in another order than the action's points. Those "
+                f"of {name} have no such names, and are read in the action's order; if they follow "
+                f"{reordered}, give them its names"
+            )
+
+
+def _open_orders(
+    points: Points, given: Mapping[str, Any], result: Mapping[str, Any]
+) -> Iterator[tuple[str, str]]:
+    """The name of an argument that `align` reordered, with each one that may follow its order."""
+    reordered = [name for name in given if result[name] is not given[name]]
+    for name, values in given.items():
+        if reordered and name not in reordered and _order_is_open(points, values):
+            yield reordered[0], name
 
 
 def _axis_first(values: Any, axis: int) -> Any:

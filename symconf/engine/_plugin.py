@@ -262,7 +262,15 @@ class PluginBase(Conformal):
         )
 
     def caveat(self, data: Any) -> str | None:
-        """What a check on these data cannot see: `relabel` moves even a fixed sample along."""
+        """What a check on these data cannot see: `relabel` moves even a fixed sample along.
+
+        Args:
+            data: The data of the check, a tuple ``(X, y)``.
+
+        Returns:
+            The text of a warning if the sample from `layout` stays in place when ``X`` moves, and
+            otherwise None.
+        """
         whole = self.complete(data)
         if not whole.sample_in_layout:
             return None
