@@ -12,7 +12,7 @@ from symconf.arrays import (
     SplitConformal,
     WeightedConformal,
 )
-from tests.helpers import quiet, tables
+from tests.helpers import Zero, law_of, quiet, tables
 
 
 def kinds(model, *queries):
@@ -122,3 +122,30 @@ def test_a_blank_diagonal_does_not_hide_a_copy_of_the_responses():
     matrix = np.where(np.eye(40), np.nan, 1.0)
     for X in ((matrix, ONE_BLANK), pd.DataFrame(matrix).assign(y=ONE_BLANK)):
         assert kinds(Rows(random_state=0).fit(X, ONE_BLANK)) == ["none"]
+
+
+@pytest.mark.parametrize("lacking", range(10))
+def test_what_a_false_alarm_costs_the_queries_that_keep_the_label(lacking):
+    """One of ten rows lacks x by chance, and each row is the query in turn."""
+    y, x = np.arange(10.0), np.where(np.arange(10) == lacking, np.nan, 1.0)
+
+    def kept_pvalues(estimator):
+        model = sc.OrbitConformal(sc.groups.symmetric(10), estimator, prefit=True)
+        fits = ((model.fit(x, np.where(y == k, np.nan, y)), k) for k in range(10))
+        return [fit.pvalues([k])[0] for fit, k in fits if kinds(fit) != ["none"]]
+
+    def within_the_bound(pvalues):
+        """Of all ten queries, at most a share t keep the label and get a p-value of t or less."""
+        return all(sum(p <= t / 10 for p in pvalues) <= t for t in range(1, 11))
+
+    pvalues = kept_pvalues(Zero())
+    assert len(pvalues) == 9 and within_the_bound(pvalues)
+    # Among the nine alone, the law is exact only if the lost query was the least typical.
+    assert law_of(pvalues).is_superuniform == (lacking == 9)
+    if lacking == 0:  # a model that has seen the calibration responses breaks the bound
+        leaky = sc.OrbitConformal(sc.groups.symmetric(10), check_withheld=False)
+        hidden = [y == k for k in range(1, 10)]
+        fits = (leaky.calibrate(np.where(own, np.nan, y), np.where(own, 0, y)) for own in hidden)
+        assert not within_the_bound(
+            [fit.pvalues(y[own])[0] for fit, own in zip(fits, hidden, strict=True)]
+        )
